@@ -1,0 +1,150 @@
+//! Arrays of 16-, 32- or 64-bit numbers packed into atomic words.
+//!
+//! Optimistic readers race with the writer, so every access is a relaxed atomic
+//! of a whole word. Lane 0 is a word's low bits. Unused lanes hold all ones,
+//! which no search counts as smaller, so searches need no length.
+
+use crate::sync::atomic::AtomicU64;
+use crate::sync::atomic::Ordering::Relaxed;
+
+/// The size of a lane. The discriminant is the log2 of its bits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
+pub(super) enum Width {
+    U16 = 4,
+    U32 = 5,
+    U64 = 6,
+}
+
+impl Width {
+    /// The narrowest lane that holds every number up to `span`.
+    pub(super) fn for_span(span: u64) -> Self {
+        match span {
+            0..=0xffff => Self::U16,
+            0x1_0000..=0xffff_ffff => Self::U32,
+            _ => Self::U64,
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn decode(discriminant: u8) -> Self {
+        match discriminant {
+            4 => Self::U16,
+            5 => Self::U32,
+            _ => Self::U64,
+        }
+    }
+
+    /// Calls `body` with the width as a constant, so that it is compiled once for each.
+    #[inline(always)]
+    pub(super) fn specialise<R>(self, body: impl FnOnce(Self) -> R) -> R {
+        match self {
+            Self::U16 => body(Self::U16),
+            Self::U32 => body(Self::U32),
+            Self::U64 => body(Self::U64),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn bits(self) -> u32 {
+        1 << self as u32
+    }
+
+    #[inline(always)]
+    pub(super) fn per_word(self) -> usize {
+        64 >> self as u32
+    }
+
+    #[inline(always)]
+    pub(super) fn all_ones(self) -> u64 {
+        u64::MAX >> (64 - self.bits())
+    }
+
+    /// The word and the bit in it at which lane `index` starts.
+    #[inline(always)]
+    fn position(self, index: usize) -> (usize, u32) {
+        let bit = index << self as u32;
+        (bit / 64, (bit % 64) as u32)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Lanes<'a> {
+    pub(super) words: &'a [AtomicU64],
+    pub(super) width: Width,
+}
+
+impl<'a> Lanes<'a> {
+    #[inline(always)]
+    pub(super) fn wide(words: &'a [AtomicU64]) -> Self {
+        let width = Width::U64;
+        Self { words, width }
+    }
+
+    #[inline(always)]
+    pub(super) fn get(self, index: usize) -> u64 {
+        let (word, bit) = self.width.position(index);
+        self.words[word].load(Relaxed) >> bit & self.width.all_ones()
+    }
+
+    /// Puts `lane` at `index`, moving lanes `index..len` up by one.
+    #[inline(always)]
+    pub(super) fn insert(self, len: usize, index: usize, lane: u64) {
+        let bits = self.width.bits();
+        let (first, bit) = self.width.position(index);
+        let (last, _) = self.width.position(len);
+        let below = (1 << bit) - 1;
+        let old = self.words[first].load(Relaxed);
+        let moved = (old & !below).unbounded_shl(bits);
+        self.words[first].store(old & below | lane << bit | moved, Relaxed);
+        let mut carry = old >> (64 - bits);
+        for word in &self.words[first + 1..last + 1] {
+            let old = word.load(Relaxed);
+            word.store(old.unbounded_shl(bits) | carry, Relaxed);
+            carry = old >> (64 - bits);
+        }
+    }
+
+    /// Takes out the lane at `index`, moving lanes `index + 1..len` down by one.
+    #[inline(always)]
+    pub(super) fn remove(self, len: usize, index: usize) {
+        let bits = self.width.bits();
+        let (first, bit) = self.width.position(index);
+        let (last, _) = self.width.position(len - 1);
+        let mut carry = u64::MAX << (64 - bits);
+        for word in self.words[first + 1..last + 1].iter().rev() {
+            let old = word.load(Relaxed);
+            word.store(old.unbounded_shr(bits) | carry, Relaxed);
+            carry = old << (64 - bits);
+        }
+        let below = (1 << bit) - 1;
+        let old = self.words[first].load(Relaxed);
+        let moved = old.unbounded_shr(bits) & !below;
+        self.words[first].store(old & below | moved | carry, Relaxed);
+    }
+
+    /// Copies the first `out.len()` lanes out, adding `base` to each.
+    #[inline(always)]
+    pub(super) fn read_into(self, base: u64, out: &mut [u64]) {
+        let width = self.width;
+        for (word, numbers) in self.words.iter().zip(out.chunks_mut(width.per_word())) {
+            let mut packed = word.load(Relaxed);
+            for number in numbers {
+                *number = base + (packed & width.all_ones());
+                packed = packed.unbounded_shr(width.bits());
+            }
+        }
+    }
+
+    /// Replaces all lanes by `numbers` less `base`, and marks the rest unused.
+    #[inline(always)]
+    pub(super) fn fill(self, base: u64, numbers: &[u64]) {
+        let bits = self.width.bits();
+        let mut groups = numbers.chunks(self.width.per_word());
+        for word in self.words {
+            let group = groups.next().unwrap_or_default().iter().rev();
+            let pack = |packed: u64, number: &u64| packed.unbounded_shl(bits) | (number - base);
+            word.store(group.fold(u64::MAX, pack), Relaxed);
+        }
+    }
+}

@@ -1,0 +1,156 @@
+//! Moving entries between two neighbouring leaves.
+//!
+//! Splitting, sharing and merging are all this one move: a split starts with an
+//! empty right leaf, and a merge ends with one.
+
+use super::shape::MAX_ENTRIES;
+use super::{LockedLeaf, Shape, Storage};
+use crate::delta::key::{KeyKind, is_exact};
+use crate::delta::lanes::Width;
+use crate::delta::node::{Bounds, Separator};
+use std::ptr;
+
+pub(in crate::delta) struct Pair<'t, K, V> {
+    pub(in crate::delta) left: LockedLeaf<'t, K, V>,
+    pub(in crate::delta) right: LockedLeaf<'t, K, V>,
+}
+
+/// The heads and value words of both leaves, in order.
+struct Decoded {
+    heads: [u64; 2 * MAX_ENTRIES],
+    value_words: [u64; MAX_ENTRIES],
+}
+
+impl<K, V> Pair<'_, K, V> {
+    pub(in crate::delta) fn len(&self) -> usize {
+        self.left.len() + self.right.len()
+    }
+
+    fn leaf_and_index(&self, index: usize) -> (&LockedLeaf<'_, K, V>, usize) {
+        match index.checked_sub(self.left.len()) {
+            None => (&self.left, index),
+            Some(index) => (&self.right, index),
+        }
+    }
+
+    /// The separator that leaves the first `cut` entries on the left. Runs the user's `Clone`.
+    pub(in crate::delta) fn separator_for(&self, cut: usize) -> Separator<K>
+    where
+        K: Clone,
+    {
+        let (leaf, index) = self.leaf_and_index(cut - 1);
+        leaf.separator_at(index)
+    }
+
+    /// The widths that the two leaves would have, were they cut at `cut`.
+    ///
+    /// Only integer keys are taken into account: no other capacity depends on the width.
+    pub(in crate::delta) fn widths_for(&self, cut: usize) -> [Width; 2] {
+        if !is_exact::<K>() {
+            return [Width::U64; 2];
+        }
+        let (leaf, index) = self.leaf_and_index(cut - 1);
+        let last = leaf.head_at(index);
+        let right_span = (self.right.high() - last).saturating_sub(1);
+        [last - self.left.low(), right_span].map(Width::for_span)
+    }
+
+    /// Leaves the first `cut` entries on the left, and the rest on the right.
+    /// Without `right_bounds`, nothing may remain there.
+    pub(in crate::delta) fn redistribute(
+        &mut self,
+        cut: usize,
+        left_bounds: Bounds<K>,
+        right_bounds: Option<Bounds<K>>,
+    ) {
+        let (left_len, len) = (self.left.len(), self.len());
+        let mut decoded = Decoded {
+            heads: [0; _],
+            value_words: [0; _],
+        };
+        decoded.read(&self.left, 0);
+        decoded.read(&self.right, left_len);
+        self.move_columns(cut);
+        decoded.write(&mut self.left, left_bounds, 0, cut <= left_len);
+        match right_bounds {
+            Some(bounds) => decoded.write(&mut self.right, bounds, cut, cut >= left_len),
+            None => assert_eq!(cut, len),
+        }
+    }
+
+    fn move_columns(&mut self, cut: usize) {
+        let (left, right) = (&mut self.left, &mut self.right);
+        let lens = (left.len(), right.len());
+        let rest = lens.0 + lens.1 - cut;
+        assert!(cut.max(rest) <= Shape::<K, V>::capacity(Width::U16));
+        // SAFETY: both latches are held exclusively, the columns in use have `lens`
+        // initialised slots, and their capacity, the same at any width, was checked.
+        unsafe {
+            if !is_exact::<K>() {
+                move_boundary(left.key_column(), right.key_column(), lens, cut);
+            }
+            if Shape::<K, V>::storage() == Storage::Columns {
+                move_boundary(left.value_column(), right.value_column(), lens, cut);
+            }
+            left.set_len(cut);
+            right.set_len(rest);
+        }
+    }
+}
+
+impl Decoded {
+    fn read<K, V>(&mut self, leaf: &LockedLeaf<K, V>, start: usize) {
+        let range = start..start + leaf.len();
+        leaf.width().specialise(
+            #[inline(always)]
+            |width| {
+                let heads = &mut self.heads[range.clone()];
+                leaf.lanes(width).read_into(leaf.low(), heads);
+                if Shape::<K, V>::storage() == Storage::Words {
+                    (leaf.value_words(width)).read_into(0, &mut self.value_words[range]);
+                }
+            },
+        );
+    }
+
+    /// `own_entries` says that the leaf received none from its neighbour.
+    fn write<K, V>(
+        &mut self,
+        leaf: &mut LockedLeaf<K, V>,
+        bounds: Bounds<K>,
+        start: usize,
+        own_entries: bool,
+    ) {
+        let range = start..start + leaf.len();
+        let heads = &mut self.heads[range.clone()];
+        leaf.set_bounds(bounds);
+        let keys = leaf.stored_keys();
+        let new_prefix = leaf.choose_prefix(keys.first(), keys.last());
+        if KeyKind::of::<K>() == KeyKind::Bytes && (new_prefix || !own_entries) {
+            for (head, key) in heads.iter_mut().zip(keys) {
+                *head = leaf.prefix().head_of(key);
+            }
+        }
+        leaf.encode(heads, self.value_words.get(range).unwrap_or_default());
+    }
+}
+
+/// Moves items between two arrays until the left one has `cut`, keeping their order.
+///
+/// # Safety
+///
+/// The arrays must be distinct, have `lens` initialised slots, and room for the result.
+unsafe fn move_boundary<T>(left: *mut T, right: *mut T, lens: (usize, usize), cut: usize) {
+    let (left_len, right_len) = lens;
+    // SAFETY: every range lies within an array's old or new length.
+    unsafe {
+        if let Some(moved) = left_len.checked_sub(cut) {
+            ptr::copy(right, right.add(moved), right_len);
+            ptr::copy_nonoverlapping(left.add(cut), right, moved);
+        } else {
+            let moved = cut - left_len;
+            ptr::copy_nonoverlapping(right, left.add(left_len), moved);
+            ptr::copy(right.add(moved), right, right_len - moved);
+        }
+    }
+}

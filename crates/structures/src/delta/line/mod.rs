@@ -1,0 +1,121 @@
+//! Searching one cache line: the unit at which the van Emde Boas recursion stops.
+
+#[cfg(target_arch = "x86_64")]
+mod x86;
+
+use super::lanes::{Lanes, Width};
+use crate::sync::MODEL_CHECKING;
+use crate::sync::atomic::AtomicU64;
+use std::fmt;
+use std::sync::OnceLock;
+
+/// Words in a line, and lines of keys in a node. The model checker gets tiny ones.
+pub(super) const LINE_WORDS: usize = if MODEL_CHECKING { 2 } else { 8 };
+pub(super) const LINES: usize = LINE_WORDS;
+
+pub(super) type Line = [AtomicU64; LINE_WORDS];
+
+/// The instructions with which the trees search a cache line.
+///
+/// All paths give the same answers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Simd {
+    /// A branch-free binary search in plain Rust.
+    Portable,
+    /// Two 256-bit comparisons.
+    Avx2,
+    /// One 512-bit comparison.
+    Avx512,
+}
+
+impl Simd {
+    const ALL: [Self; 3] = [Self::Portable, Self::Avx2, Self::Avx512];
+
+    /// The path that this process uses: the widest that the processor has.
+    ///
+    /// Setting `PERJOULE_SIMD` to `portable` or `avx2` before the first map is
+    /// made caps the choice. Any other value is ignored.
+    pub fn active() -> Self {
+        static ACTIVE: OnceLock<Simd> = OnceLock::new();
+        *ACTIVE.get_or_init(|| {
+            let cap = std::env::var("PERJOULE_SIMD").unwrap_or_default();
+            let capped = Self::supported().find(|path| path.to_string() == cap);
+            capped.or(Self::supported().max()).unwrap_or(Self::Portable)
+        })
+    }
+
+    /// The paths that this processor can run. Trees hold no others.
+    pub(super) fn supported() -> impl Iterator<Item = Self> {
+        Self::ALL.into_iter().filter(|path| match path {
+            Self::Portable => true,
+            _ if MODEL_CHECKING => false,
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2 => x86::has_avx2(),
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512 => x86::has_avx512(),
+            #[cfg(not(target_arch = "x86_64"))]
+            _ => false,
+        })
+    }
+
+    /// How many lanes of a sorted `line` are below `probe`, which must fit a lane.
+    ///
+    /// While a writer changes the line, the answer is any number up to its lane count.
+    #[inline(always)]
+    pub(super) fn count_below(self, line: &Line, width: Width, probe: u64) -> usize {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            // SAFETY: trees take their path from `supported`, which checked the processor.
+            Self::Avx512 => unsafe { x86::count_below_avx512(line, width, probe) },
+            #[cfg(target_arch = "x86_64")]
+            // SAFETY: trees take their path from `supported`, which checked the processor.
+            Self::Avx2 => unsafe { x86::count_below_avx2(line, width, probe) },
+            _ => count_below_portable(line, width, probe),
+        }
+    }
+}
+
+impl fmt::Display for Simd {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Portable => "portable",
+            Self::Avx2 => "avx2",
+            Self::Avx512 => "avx512",
+        })
+    }
+}
+
+#[inline(always)]
+fn count_below_portable(words: &Line, width: Width, probe: u64) -> usize {
+    let lanes = Lanes { words, width };
+    let mut below = 0;
+    let mut step = LINE_WORDS * width.per_word() / 2;
+    while step > 0 {
+        below += step * usize::from(lanes.get(below + step - 1) < probe);
+        step /= 2;
+    }
+    below + usize::from(lanes.get(below) < probe)
+}
+
+/// Starts loading the `count` lines from `start` on. Any address will do.
+#[inline(always)]
+pub(super) fn prefetch<T>(start: *const T, count: usize) {
+    for line in 0..count {
+        let _address = start.cast::<i8>().wrapping_add(line * 64);
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: a prefetch cannot fault and has no visible effect; SSE is part of x86-64.
+        unsafe {
+            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address);
+        }
+        #[cfg(target_arch = "aarch64")]
+        // SAFETY: a prefetch cannot fault and has no visible effect.
+        unsafe {
+            std::arch::asm!(
+                "prfm pldl1keep, [{}]",
+                in(reg) _address,
+                options(nostack, readonly, preserves_flags)
+            );
+        }
+    }
+}

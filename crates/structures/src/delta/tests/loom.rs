@@ -1,0 +1,181 @@
+//! The real tree under loom, which tries the interleavings and the stale reads that
+//! the memory model allows. Run by `cargo xtask loom`.
+
+use super::*;
+use crate::delta::latch::{Exclusive, Latch, Mode, Shared};
+use ::loom::cell::UnsafeCell;
+use ::loom::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use ::loom::thread;
+use std::sync::Arc;
+
+/// Runs `here` and `there` at once on what `set_up` made, then `check`.
+fn race<T: 'static, A: 'static, B: 'static>(
+    set_up: fn() -> T,
+    there: fn(&T) -> A,
+    here: fn(&T) -> B,
+    check: fn(&T, A, B),
+) {
+    let mut model = ::loom::model::Builder::new();
+    model.preemption_bound.get_or_insert(2);
+    model.max_branches = 200_000;
+    model.check(move || {
+        // Loom's main thread has too small a stack for the tree.
+        let big_stack = || thread::Builder::new().stack_size(1 << 15);
+        let main = big_stack().spawn(move || {
+            let shared = Arc::new(set_up());
+            let theirs = Arc::clone(&shared);
+            let other = big_stack().spawn(move || there(&theirs)).unwrap();
+            let result = here(&shared);
+            check(&shared, other.join().unwrap(), result);
+        });
+        main.unwrap().join().unwrap();
+    });
+}
+
+fn with<M: Mode, R>(latch: &Latch, action: impl FnOnce() -> R) -> R {
+    M::acquire(latch);
+    let result = action();
+    M::release(latch);
+    result
+}
+
+#[test]
+fn the_latch_keeps_writers_from_writers_and_readers() {
+    fn write((latch, cell): &(Latch, UnsafeCell<u8>)) {
+        // SAFETY: loom fails the test if the latch lets another access in.
+        with::<Exclusive, _>(latch, || cell.with_mut(|count| unsafe { *count += 1 }));
+    }
+    fn read((latch, cell): &(Latch, UnsafeCell<u8>)) -> u8 {
+        // SAFETY: as above.
+        with::<Shared, _>(latch, || cell.with(|count| unsafe { *count }))
+    }
+    race(
+        || (Latch::new(), UnsafeCell::new(0)),
+        write,
+        |state| (read(state), write(state)),
+        |state, (), _| assert_eq!(read(state), 2),
+    );
+}
+
+#[test]
+fn a_validated_read_is_never_torn() {
+    race(
+        || (Latch::new(), [AtomicU64::new(0), AtomicU64::new(0)]),
+        |(latch, words)| {
+            with::<Exclusive, _>(latch, || words.iter().for_each(|w| w.store(1, Relaxed)));
+        },
+        |(latch, words)| {
+            let version = latch.observe();
+            let seen = words.each_ref().map(|word| word.load(Relaxed));
+            latch.unchanged_since(version).then_some(seen)
+        },
+        |_, (), seen| assert!(seen.is_none_or(|[a, b]| a == b)),
+    );
+}
+
+type Map = DeltaMap<u64, ()>;
+
+/// Ascending keys fill leaves of three.
+fn holding(keys: &[u64], removed: &[u64]) -> Map {
+    let map = tiny_map();
+    (&map).extend(keys.iter().map(|&key| (key, ())));
+    assert!(removed.iter().all(|key| map.remove(key).is_some()));
+    map
+}
+
+fn add(map: &Map, key: u64) -> bool {
+    map.insert_if_absent(key, ()).is_ok()
+}
+
+fn assert_holds(map: &Map, keys: &[u64], leaves: usize) {
+    assert_eq!(map.tree.check().leaves, leaves);
+    assert!(map.iter().map(|(key, ())| key).eq(keys.iter().copied()));
+}
+
+#[test]
+fn one_of_two_first_insertions_wins() {
+    race(
+        tiny_map,
+        |map| add(map, 1),
+        |map| add(map, 1),
+        |map, a, b| {
+            assert_ne!(a, b);
+            assert_holds(map, &[1], 1);
+        },
+    );
+}
+
+#[test]
+fn a_reader_finds_a_key_that_a_split_moves() {
+    race(
+        || holding(&[10, 20, 30], &[]),
+        |map| add(map, 15),
+        |map| map.contains_key(&30),
+        |map, added, found| {
+            assert!(added && found);
+            assert_holds(map, &[10, 15, 20, 30], 2);
+        },
+    );
+}
+
+#[test]
+fn two_writers_split_one_leaf() {
+    race(
+        || holding(&[10, 20, 30], &[]),
+        |map| add(map, 5),
+        |map| add(map, 25),
+        |map, a, b| {
+            assert!(a && b);
+            assert_eq!(map.tree.check().entries, 5);
+        },
+    );
+}
+
+#[test]
+fn a_reader_finds_a_key_that_a_merge_moves() {
+    race(
+        || holding(&[10, 20, 30, 40], &[10, 20]),
+        |map| map.remove(&30).is_some(),
+        |map| map.contains_key(&40),
+        |map, removed, found| {
+            assert!(removed && found);
+            assert_holds(map, &[40], 1);
+        },
+    );
+}
+
+#[test]
+fn an_insertion_survives_the_merge_of_its_leaf() {
+    race(
+        || holding(&[10, 20, 30, 40], &[10, 20]),
+        |map| map.remove(&30).is_some(),
+        |map| add(map, 50),
+        |map, removed, added| {
+            assert!(removed && added);
+            assert_holds(map, &[40, 50], 1);
+        },
+    );
+}
+
+#[test]
+fn a_scan_misses_nothing_during_a_merge() {
+    race(
+        || holding(&[10, 20, 30, 40], &[20]),
+        |map| map.remove(&40).is_some(),
+        |map| Vec::from_iter(map.iter().rev().map(|(key, ())| key)),
+        |_, removed, seen| assert!(removed && (seen == [40, 30, 10] || seen == [30, 10])),
+    );
+}
+
+#[test]
+fn pops_from_both_ends_share_the_entries() {
+    race(
+        || holding(&[10, 20, 30, 40], &[10, 20]),
+        Map::pop_first,
+        Map::pop_last,
+        |map, first, last| {
+            assert_eq!((first, last), (Some((30, ())), Some((40, ()))));
+            assert_holds(map, &[], 1);
+        },
+    );
+}

@@ -1,0 +1,92 @@
+//! The building blocks: packed lanes, line search and prefixes.
+
+use crate::delta::key::Prefix;
+use crate::delta::lanes::{Lanes, Width};
+use crate::delta::line::{Line, Simd};
+use crate::testing::seeded;
+use rand::RngExt;
+
+const WIDTHS: [Width; 3] = [Width::U16, Width::U32, Width::U64];
+
+#[test]
+fn every_path_counts_like_a_plain_loop() {
+    let mut random = seeded(1);
+    for width in WIDTHS {
+        let max = width.all_ones();
+        // Around the sign bit is where a signed comparison would go wrong.
+        let edges = [0, 1, max / 2, max / 2 + 1, max - 1, max];
+        for _ in 0..500 {
+            let len = random.random_range(0..=8 * width.per_word());
+            let mut pick = || match random.random() {
+                true => edges[random.random_range(0..edges.len())],
+                false => random.random_range(0..=max),
+            };
+            let mut numbers: Vec<u64> = (0..len).map(|_| pick()).collect();
+            numbers.sort_unstable();
+            let words = &Line::default();
+            Lanes { words, width }.fill(0, &numbers);
+            for &probe in numbers.iter().chain(&edges) {
+                let expected = numbers.iter().filter(|&&number| number < probe).count();
+                for simd in Simd::supported() {
+                    let count = simd.count_below(words, width, probe);
+                    assert_eq!(count, expected, "{simd} {width:?} {probe} {numbers:?}");
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn lanes_shift_like_a_vector_and_keep_their_padding() {
+    let mut random = seeded(2);
+    for width in WIDTHS {
+        let (words, slots) = (&Line::default(), 8 * width.per_word());
+        let (lanes, mut model) = (Lanes { words, width }, Vec::new());
+        lanes.fill(0, &[]);
+        for _ in 0..5000 {
+            let len = model.len();
+            if len == 0 || len < slots && random.random() {
+                let index = random.random_range(0..=len);
+                let lane = random.random_range(0..=width.all_ones());
+                lanes.insert(len, index, lane);
+                model.insert(index, lane);
+            } else {
+                let index = random.random_range(0..len);
+                lanes.remove(len, index);
+                model.remove(index);
+            }
+            let padded = |index| model.get(index).copied().unwrap_or(width.all_ones());
+            assert!((0..slots).all(|index| lanes.get(index) == padded(index)));
+        }
+    }
+}
+
+#[test]
+fn heads_keep_the_order_of_strings_under_any_prefix() {
+    let mut random = seeded(3);
+    let mut strings: Vec<Vec<u8>> = (0..300)
+        .map(|_| {
+            let mut string = vec![7; random.random_range(0..50)];
+            let tail = 0..random.random_range(0..12);
+            string.extend(tail.map(|_| [0, 7, 255][random.random_range(0..3)]));
+            string
+        })
+        .collect();
+    strings.sort();
+    let prefix = Prefix::default();
+    for neighbours in strings.windows(2) {
+        prefix.set_common(neighbours.first(), neighbours.last());
+        assert!(strings.is_sorted_by_key(|string| prefix.head_of(string)));
+    }
+}
+
+#[test]
+fn heads_skip_what_the_keys_share() {
+    let prefix = Prefix::default();
+    let url = |page: &str| format!("https://example.org/{page}");
+    prefix.set_common(Some(&url("a")), Some(&url("z")));
+    let head = prefix.head_of(&url("menu"));
+    assert_eq!(head, u64::from_be_bytes(*b"menu\0\0\0\0"));
+    assert_eq!(prefix.head_of(&"ftp:"), 0);
+    assert_eq!(prefix.head_of(&"mailto:"), u64::MAX);
+}

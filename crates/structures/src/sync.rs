@@ -1,0 +1,39 @@
+//! Synchronisation primitives, swapped for loom's when the model checker runs.
+
+#[cfg(all(test, perjoule_loom))]
+pub(crate) use loom::sync::{Mutex, atomic};
+#[cfg(not(all(test, perjoule_loom)))]
+pub(crate) use std::sync::{Mutex, atomic};
+
+use crossbeam_utils::Backoff;
+use std::time::Duration;
+
+/// Whether this build runs under the model checker.
+pub(crate) const MODEL_CHECKING: bool = cfg!(all(test, perjoule_loom));
+
+/// Waits for another thread: spins, then yields, then sleeps.
+///
+/// Yielding lets a preempted lock holder run. Sleeping covers a holder that is
+/// inside a slow closure or has a lower priority than the waiter.
+#[derive(Default)]
+pub(crate) struct Waiter {
+    backoff: Backoff,
+    rounds: u32,
+}
+
+impl Waiter {
+    const ROUNDS_BEFORE_SLEEP: u32 = 200;
+    const SLEEP: Duration = Duration::from_micros(50);
+
+    pub(crate) fn wait(&mut self) {
+        if MODEL_CHECKING {
+            #[cfg(all(test, perjoule_loom))]
+            loom::thread::yield_now();
+        } else if self.rounds < Self::ROUNDS_BEFORE_SLEEP {
+            self.rounds += 1;
+            self.backoff.snooze();
+        } else {
+            std::thread::sleep(Self::SLEEP);
+        }
+    }
+}
