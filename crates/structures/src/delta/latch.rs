@@ -9,15 +9,15 @@
 //! Taking the latch and `observe` are sequentially consistent. With acquire and
 //! release alone, two threads could each insert a key and then miss the other's.
 
-use crate::sync::Waiter;
 use crate::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use crate::sync::atomic::{AtomicU64, fence};
+use crate::sync::atomic::fence;
+use crate::sync::{LatchWord, Waiter};
 
 const READERS: u64 = 0xffff;
 const WRITER_WAITS: u64 = 1 << 16;
 const WRITING: u64 = 1 << 17;
 
-pub(super) struct Latch(AtomicU64);
+pub(super) struct Latch(LatchWord);
 
 /// What an optimistic reader saw before it read the node.
 #[derive(Clone, Copy)]
@@ -25,7 +25,7 @@ pub(super) struct Version(u64);
 
 impl Latch {
     pub(super) fn new() -> Self {
-        Self(AtomicU64::new(0))
+        Self(LatchWord::new(0))
     }
 
     #[inline(always)]

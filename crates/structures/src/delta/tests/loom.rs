@@ -8,11 +8,14 @@ use ::loom::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use ::loom::thread;
 use std::sync::Arc;
 
-/// Runs `here` and `there` at once on what `set_up` made, then `check`.
-fn race<T: 'static, A: 'static, B: 'static>(
+/// Runs `first` and `second` at once on what `set_up` made, then `check`.
+///
+/// Loom runs `first` to its end and works backwards from there. It finds no conflict
+/// with a thread that has only read, so `first` must be a writer.
+fn race<T: Send + Sync + 'static, A: 'static, B: Send + 'static>(
     set_up: fn() -> T,
-    there: fn(&T) -> A,
-    here: fn(&T) -> B,
+    first: fn(&T) -> A,
+    second: fn(&T) -> B,
     check: fn(&T, A, B),
 ) {
     let mut model = ::loom::model::Builder::new();
@@ -24,9 +27,9 @@ fn race<T: 'static, A: 'static, B: 'static>(
         let main = big_stack().spawn(move || {
             let shared = Arc::new(set_up());
             let theirs = Arc::clone(&shared);
-            let other = big_stack().spawn(move || there(&theirs)).unwrap();
-            let result = here(&shared);
-            check(&shared, other.join().unwrap(), result);
+            let other = big_stack().spawn(move || second(&theirs)).unwrap();
+            let result = first(&shared);
+            check(&shared, result, other.join().unwrap());
         });
         main.unwrap().join().unwrap();
     });
@@ -41,16 +44,19 @@ fn with<M: Mode, R>(latch: &Latch, action: impl FnOnce() -> R) -> R {
 
 #[test]
 fn the_latch_keeps_writers_from_writers_and_readers() {
-    fn write((latch, cell): &(Latch, UnsafeCell<u8>)) {
+    struct Guarded(Latch, UnsafeCell<u8>);
+    // SAFETY: that the latch makes this so is what the test checks.
+    unsafe impl Sync for Guarded {}
+    fn write(Guarded(latch, cell): &Guarded) {
         // SAFETY: loom fails the test if the latch lets another access in.
         with::<Exclusive, _>(latch, || cell.with_mut(|count| unsafe { *count += 1 }));
     }
-    fn read((latch, cell): &(Latch, UnsafeCell<u8>)) -> u8 {
+    fn read(Guarded(latch, cell): &Guarded) -> u8 {
         // SAFETY: as above.
         with::<Shared, _>(latch, || cell.with(|count| unsafe { *count }))
     }
     race(
-        || (Latch::new(), UnsafeCell::new(0)),
+        || Guarded(Latch::new(), UnsafeCell::new(0)),
         write,
         |state| (read(state), write(state)),
         |state, (), _| assert_eq!(read(state), 2),

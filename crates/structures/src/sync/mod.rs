@@ -1,9 +1,12 @@
 //! Synchronisation primitives, swapped for loom's when the model checker runs.
 
 #[cfg(all(test, perjoule_loom))]
-pub(crate) use loom::sync::{Mutex, atomic};
+#[path = "model_checked.rs"]
+pub(crate) mod atomic;
 #[cfg(not(all(test, perjoule_loom)))]
-pub(crate) use std::sync::{Mutex, atomic};
+pub(crate) use std::sync::{Mutex, atomic, atomic::AtomicU64 as LatchWord};
+#[cfg(all(test, perjoule_loom))]
+pub(crate) use {atomic::LatchWord, loom::sync::Mutex};
 
 use crossbeam_utils::Backoff;
 use std::time::Duration;
