@@ -1,0 +1,12 @@
+#![doc = include_str!("../README.md")]
+
+pub mod affinity;
+mod cpu;
+pub mod energy;
+mod error;
+mod root;
+pub mod topology;
+
+pub use cpu::{Processor, Vendor};
+pub use error::Error;
+pub use root::Root;
