@@ -1,0 +1,152 @@
+//! Every entry passes the workloads' checks, and broken structures do not.
+
+use super::*;
+use crate::{Keys, Lab, LabOptions, Mode, QueueWorkload, SetWorkload};
+use std::collections::{BTreeSet, VecDeque};
+use std::sync::Mutex;
+
+fn lab() -> Lab {
+    let options = LabOptions {
+        reps: 1,
+        root: "/nonexistent".into(),
+        ..LabOptions::default()
+    };
+    Lab::open(&options).unwrap()
+}
+
+fn small_sets(keys: Keys) -> SetWorkload {
+    SetWorkload {
+        threads: vec![1, 4],
+        update_percents: vec![0, 50],
+        size: 3000,
+        ops: 20_000,
+        keys,
+        ..SetWorkload::default()
+    }
+}
+
+fn short_queues(mode: Mode) -> QueueWorkload {
+    QueueWorkload {
+        threads: vec![2, 5],
+        work_ns: vec![0.0],
+        seconds: 0.02,
+        mode,
+    }
+}
+
+#[test]
+fn every_set_keeps_its_keys_under_every_distribution() {
+    let (lab, sets) = (lab(), Vec::from_iter(Structure::all_of(Kind::Set)));
+    for keys in [Keys::Dense, Keys::Sparse, Keys::Zipf, Keys::Ascending] {
+        let rows = lab.bench_sets(&sets, &small_sets(keys)).unwrap();
+        assert_eq!(rows.len(), 4 * sets.len());
+    }
+}
+
+#[test]
+fn every_queue_delivers_each_item_once_and_in_order() {
+    let (lab, queues) = (lab(), Vec::from_iter(Structure::all_of(Kind::Queue)));
+    for mode in [Mode::Dedicated, Mode::Mixed] {
+        let rows = lab.bench_queues(&queues, &short_queues(mode)).unwrap();
+        assert_eq!(rows.len(), 2 * queues.len());
+    }
+}
+
+const FORGETS: u8 = 0;
+const INVENTS: u8 = 1;
+const REORDERS: u8 = 2;
+const PANICS: u8 = 3;
+
+/// Goes wrong on one number in a hundred.
+#[derive(Default)]
+struct Faulty<T, const FAULT: u8>(Mutex<T>);
+
+impl<const FAULT: u8> ConcurrentSet for Faulty<BTreeSet<u64>, FAULT> {
+    fn insert(&self, key: u64) -> bool {
+        FAULT == FORGETS && key.is_multiple_of(100) || self.0.lock().unwrap().insert(key)
+    }
+
+    fn remove(&self, key: u64) -> bool {
+        if FAULT == PANICS {
+            std::panic::resume_unwind(Box::new("on purpose"));
+        }
+        self.0.lock().unwrap().remove(&key)
+    }
+
+    fn contains(&self, key: u64) -> bool {
+        FAULT == INVENTS && key.is_multiple_of(100) || self.0.lock().unwrap().contains(&key)
+    }
+
+    fn for_each(&self, visit: impl FnMut(u64)) {
+        self.0.lock().unwrap().iter().copied().for_each(visit);
+    }
+}
+
+impl<const FAULT: u8> ConcurrentQueue for Faulty<VecDeque<u64>, FAULT> {
+    fn with_capacity(_: usize) -> Self {
+        Self::default()
+    }
+
+    fn push(&self, item: u64) -> bool {
+        let mut items = self.0.lock().unwrap();
+        match (FAULT, item % 100) {
+            (FORGETS, 1) => {}
+            (INVENTS, 1) => items.extend([item, item]),
+            (REORDERS, 1) => items.push_front(item),
+            _ => items.push_back(item),
+        }
+        true
+    }
+
+    fn pop(&self) -> Option<u64> {
+        self.0.lock().unwrap().pop_front()
+    }
+}
+
+fn assert_fails(outcome: Result<Vec<crate::Row>>, cause: &str) {
+    match outcome {
+        Err(Error::Failed(message)) => {
+            assert!(
+                message.contains("faulty") && message.contains(cause),
+                "{message}"
+            );
+        }
+        other => panic!("{other:?}"),
+    }
+}
+
+#[test]
+fn a_faulty_set_fails_the_run() {
+    type Set<const FAULT: u8> = Faulty<BTreeSet<u64>, FAULT>;
+    for (set, cause) in [
+        (Structure::set::<Set<FORGETS>>("faulty"), "do not balance"),
+        (Structure::set::<Set<INVENTS>>("faulty"), "look-ups found"),
+        (Structure::set::<Set<PANICS>>("faulty"), "panicked"),
+    ] {
+        assert_fails(lab().bench_sets(&[set], &small_sets(Keys::Dense)), cause);
+    }
+}
+
+#[test]
+fn a_faulty_queue_fails_the_run() {
+    type Queue<const FAULT: u8> = Faulty<VecDeque<u64>, FAULT>;
+    for (queue, cause) in [
+        (
+            Structure::queue::<Queue<FORGETS>>("faulty"),
+            "lost or doubled",
+        ),
+        (
+            Structure::queue::<Queue<INVENTS>>("faulty"),
+            "lost or doubled",
+        ),
+        (
+            Structure::queue::<Queue<REORDERS>>("faulty"),
+            "out of order",
+        ),
+    ] {
+        assert_fails(
+            lab().bench_queues(&[queue], &short_queues(Mode::Dedicated)),
+            cause,
+        );
+    }
+}

@@ -1,0 +1,137 @@
+//! `perjoule bench`
+
+use super::Global;
+use super::console::Console;
+use super::lab_args::{LabArguments, present};
+use crate::catalogue::{Kind, Structure};
+use crate::error::Result;
+use crate::results::{ResultFolder, Row};
+use crate::run::Lab;
+use crate::workload::{Keys, Mode, QueueWorkload, SetWorkload, distinct};
+
+#[derive(clap::Subcommand)]
+pub(super) enum Command {
+    /// Searches, insertions and removals on ordered sets
+    Set(SetArguments),
+    /// Producers and consumers on queues; an operation is one item taken out
+    Queue(QueueArguments),
+}
+
+#[derive(clap::Args)]
+struct Selection {
+    /// Structures to run [default: all of this kind; see `perjoule list`]
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    structure: Vec<String>,
+    /// Total thread counts [default: powers of two up to the number of cores]
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    threads: Vec<usize>,
+}
+
+#[derive(clap::Args)]
+pub(super) struct SetArguments {
+    #[command(flatten)]
+    selection: Selection,
+    /// Percentages of operations that insert or remove
+    #[arg(
+        long,
+        value_name = "LIST",
+        value_delimiter = ',',
+        default_value = "0,20,50"
+    )]
+    update: Vec<u8>,
+    /// Keys in the set at the start
+    #[arg(long, value_name = "N", default_value_t = SetWorkload::default().size)]
+    size: u64,
+    /// Operations in one run, over all threads
+    #[arg(long, value_name = "N", default_value_t = SetWorkload::default().ops)]
+    ops: u64,
+    /// How keys are chosen
+    #[arg(long, value_enum, default_value_t)]
+    keys: Keys,
+    #[command(flatten)]
+    lab: LabArguments,
+}
+
+#[derive(clap::Args)]
+pub(super) struct QueueArguments {
+    #[command(flatten)]
+    selection: Selection,
+    /// Nanoseconds of parallel work per item
+    #[arg(long, value_name = "LIST", value_delimiter = ',', default_value = "0")]
+    work_ns: Vec<f64>,
+    /// The length of one run
+    #[arg(long, value_name = "S", default_value_t = QueueWorkload::default().seconds)]
+    seconds: f64,
+    /// Which threads push and which pop
+    #[arg(long, value_enum, default_value_t)]
+    mode: Mode,
+    #[command(flatten)]
+    lab: LabArguments,
+}
+
+impl Selection {
+    fn structures(&self, kind: Kind) -> Result<Vec<Structure>> {
+        let names = distinct(&Vec::from_iter(
+            self.structure.iter().map(|name| name.trim()),
+        ));
+        match names.is_empty() {
+            true => Ok(Structure::all_of(kind).collect()),
+            false => names.into_iter().map(Structure::named).collect(),
+        }
+    }
+}
+
+pub(super) fn run(command: &Command, global: &Global, console: &Console) -> Result<()> {
+    match command {
+        Command::Set(arguments) => {
+            let structures = arguments.selection.structures(Kind::Set)?;
+            let workload = SetWorkload {
+                threads: arguments.selection.threads.clone(),
+                update_percents: arguments.update.clone(),
+                size: arguments.size,
+                ops: arguments.ops,
+                seconds: None,
+                keys: arguments.keys,
+            };
+            workload.check(&structures)?;
+            measure(&arguments.lab, global, console, |lab| {
+                lab.bench_sets(&structures, &workload)
+            })
+        }
+        Command::Queue(arguments) => {
+            let structures = arguments.selection.structures(Kind::Queue)?;
+            let workload = QueueWorkload {
+                threads: arguments.selection.threads.clone(),
+                work_ns: arguments.work_ns.clone(),
+                seconds: arguments.seconds,
+                mode: arguments.mode,
+            };
+            workload.check(&structures)?;
+            measure(&arguments.lab, global, console, |lab| {
+                lab.bench_queues(&structures, &workload)
+            })
+        }
+    }
+}
+
+fn measure(
+    arguments: &LabArguments,
+    global: &Global,
+    console: &Console,
+    bench: impl FnOnce(&Lab) -> Result<Vec<Row>>,
+) -> Result<()> {
+    let lab = arguments.open(global)?;
+    let claim = |folder| ResultFolder::claim(folder, arguments.overwrite);
+    let mut folder = arguments.out.as_deref().map(claim).transpose()?;
+    console.say(lab.energy_notice())?;
+    let rows = bench(&lab)?;
+    // If saving fails, the results are at least on the screen.
+    let saved = folder.as_mut().map_or(Ok(()), |folder| folder.save(&rows));
+    present(
+        &rows,
+        |group| group.rows.clone(),
+        folder.as_ref().filter(|_| saved.is_ok()),
+        console,
+    )?;
+    saved
+}

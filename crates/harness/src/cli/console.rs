@@ -1,0 +1,62 @@
+//! Standard output carries results, as text or as JSON Lines. All else goes to standard error.
+
+use crate::error::{Error, Result};
+use crate::format;
+use crate::report::Group;
+use crate::results::{Row, json_line};
+use serde::Serialize;
+use std::fmt::Display;
+use std::io::{self, Write};
+
+/// Unlike `eprintln!`, this does not panic when nobody listens.
+pub(crate) fn note(message: impl Display) {
+    let _ = writeln!(io::stderr(), "{message}");
+}
+
+pub(super) fn warn(message: impl Display) {
+    note(format_args!("warning: {message}"));
+}
+
+pub(super) struct Console {
+    pub(super) json: bool,
+}
+
+impl Console {
+    /// A reader that has had enough, such as `head`, is no failure.
+    fn print(text: impl Display) -> Result<()> {
+        match writeln!(io::stdout(), "{text}") {
+            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Error::failed(format!(
+                "cannot write to standard output: {error}"
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    /// Prose that a reader needs with the results. With `--json` it goes to standard error.
+    pub(super) fn say(&self, text: impl Display) -> Result<()> {
+        if self.json {
+            note(text);
+            return Ok(());
+        }
+        Self::print(text)
+    }
+
+    /// Prints `rows` with `--json`, and else the text made by `for_people`.
+    pub(super) fn rows<R: Serialize>(
+        &self,
+        rows: &[R],
+        for_people: impl FnOnce() -> String,
+    ) -> Result<()> {
+        match self.json {
+            true => rows.iter().try_for_each(|row| Self::print(json_line(row))),
+            false => Self::print(for_people()),
+        }
+    }
+}
+
+/// A group's title above a table of `rows`.
+pub(super) fn group_table(group: &Group, rows: &[&Row]) -> String {
+    let (header, lines) = group.cells(rows);
+    let header = Vec::from_iter(header.iter().map(String::as_str));
+    format!("\n{}\n{}", group.title, format::table(&header, &lines))
+}

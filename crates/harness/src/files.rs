@@ -1,0 +1,152 @@
+//! Reading text however it was saved, and writing files without losing any.
+
+use crate::error::{Error, Result, require};
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use std::fs::{self, File, Permissions};
+use std::io::{self, Read, Write};
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+use tempfile::NamedTempFile;
+
+const MAX_INPUT_BYTES: u64 = 1 << 30;
+
+/// A text file's content, with `\n` for every kind of line end.
+pub(crate) fn read_text(path: &Path) -> Result<String> {
+    let unreadable = |error| Error::in_file(path, format!("cannot read it: {error}"));
+    let file = File::open(path).map_err(unreadable)?;
+    let too_large = || Error::in_file(path, "it is larger than 1 GiB; split it");
+    if file.metadata().map_err(unreadable)?.len() > MAX_INPUT_BYTES {
+        return Err(too_large());
+    }
+    let mut bytes = Vec::new();
+    (file.take(MAX_INPUT_BYTES + 1).read_to_end(&mut bytes)).map_err(unreadable)?;
+    if bytes.len() as u64 > MAX_INPUT_BYTES {
+        return Err(too_large());
+    }
+    let text = decode(bytes);
+    if text.contains('\0') {
+        return Err(Error::in_file(
+            path,
+            "it is not text; save it as UTF-8 text or CSV",
+        ));
+    }
+    // Old Windows tools end a file with Ctrl-Z.
+    let text = text.trim_start_matches('\u{feff}').trim_end_matches('\x1a');
+    Ok(text
+        .replace("\r\r\n", "\n")
+        .replace("\r\n", "\n")
+        .replace('\r', "\n"))
+}
+
+/// Anything that is neither marked, UTF-16 nor UTF-8 is taken for Windows-1252.
+/// Numbers and column names are ASCII, so a wrong guess can garble only labels.
+fn decode(bytes: Vec<u8>) -> String {
+    let zeros_at = |parity| {
+        bytes
+            .iter()
+            .take(512)
+            .skip(parity)
+            .step_by(2)
+            .filter(|&&b| b == 0)
+            .count()
+    };
+    let many = bytes.len().min(512) / 4;
+    let encoding = match Encoding::for_bom(&bytes) {
+        Some((marked, _)) => marked,
+        None if zeros_at(1) > many => UTF_16LE,
+        None if zeros_at(0) > many => UTF_16BE,
+        None => {
+            let as_code_page = |bytes: &[u8]| WINDOWS_1252.decode(bytes).0.into_owned();
+            return String::from_utf8(bytes).unwrap_or_else(|error| as_code_page(error.as_bytes()));
+        }
+    };
+    encoding.decode(&bytes).0.into_owned()
+}
+
+/// A file that has been shown to be writable, before the work that fills it.
+#[derive(Debug)]
+pub(crate) struct OutputFile {
+    path: PathBuf,
+    may_replace: bool,
+}
+
+impl OutputFile {
+    /// Makes the folder if need be. An existing file is refused unless `overwrite`.
+    pub(crate) fn claim(path: &Path, overwrite: bool) -> Result<Self> {
+        let shown = path.display();
+        require!(!path.is_dir(), "{shown} is a folder; name a file");
+        let file = Self {
+            path: path.to_owned(),
+            may_replace: overwrite,
+        };
+        if file.is_device() {
+            return Ok(file);
+        }
+        require!(
+            overwrite || path.symlink_metadata().is_err(),
+            "{shown} exists already; choose another place, or pass --overwrite"
+        );
+        let writable = fs::create_dir_all(file.folder()).and_then(|()| file.draft());
+        writable.map_err(|error| {
+            let folder = file.folder().display();
+            Error::usage(format!(
+                "cannot write to {folder}: {error}; choose a writable folder"
+            ))
+        })?;
+        Ok(file)
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Such as `/dev/stdout` or a pipe, which must be written to and never replaced.
+    fn is_device(&self) -> bool {
+        self.path.starts_with("/dev/fd")
+            || ["/dev/stdout", "/dev/stderr"]
+                .iter()
+                .any(|stream| self.path == Path::new(stream))
+            || self
+                .path
+                .metadata()
+                .is_ok_and(|metadata| !metadata.is_file())
+    }
+
+    fn folder(&self) -> &Path {
+        let parent = self
+            .path
+            .parent()
+            .filter(|parent| !parent.as_os_str().is_empty());
+        parent.unwrap_or(Path::new("."))
+    }
+
+    fn draft(&self) -> io::Result<NamedTempFile> {
+        let mut builder = tempfile::Builder::new();
+        builder.permissions(Permissions::from_mode(0o666));
+        builder.tempfile_in(self.folder())
+    }
+
+    /// Replaces the content in one step, so that a crash leaves the old or the new.
+    pub(crate) fn write(&mut self, content: &str) -> Result<()> {
+        let written = match self.is_device() {
+            true => (File::options().append(true).open(&self.path))
+                .and_then(|mut device| device.write_all(content.as_bytes())),
+            false => self.replace(content),
+        };
+        written.map_err(|error| {
+            Error::failed(format!("cannot write {}: {error}", self.path.display()))
+        })
+    }
+
+    fn replace(&mut self, content: &str) -> io::Result<()> {
+        let mut draft = self.draft()?;
+        draft.write_all(content.as_bytes())?;
+        draft.as_file().sync_all()?;
+        match self.may_replace {
+            true => draft.persist(&self.path)?,
+            false => draft.persist_noclobber(&self.path)?,
+        };
+        self.may_replace = true;
+        Ok(())
+    }
+}

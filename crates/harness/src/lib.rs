@@ -1,0 +1,37 @@
+//! Benchmarks concurrent structures for speed and energy: the library behind `perjoule`.
+//!
+//! A [`Lab`] runs a [`SetWorkload`] or a [`QueueWorkload`] on [`Structure`]s from the
+//! [`catalogue()`], or on your own, and returns one [`Row`] per combination.
+//!
+//! ```
+//! use perjoule_harness::{Lab, LabOptions, SetWorkload, Structure};
+//!
+//! let mut workload = SetWorkload::default();
+//! (workload.size, workload.ops) = (1000, 10_000);
+//! (workload.threads, workload.update_percents) = (vec![1], vec![20]);
+//!
+//! let lab = Lab::open(&LabOptions::default())?;
+//! let rows = lab.bench_sets(&[Structure::named("delta-set")?], &workload)?;
+//! assert!(rows[0].ops_per_s > 0.0);
+//! # Ok::<(), perjoule_harness::Error>(())
+//! ```
+
+mod catalogue;
+#[doc(hidden)]
+pub mod cli;
+mod energy;
+mod error;
+mod files;
+mod format;
+mod profile;
+mod report;
+mod results;
+mod run;
+mod table;
+mod workload;
+
+pub use catalogue::{ConcurrentQueue, ConcurrentSet, Kind, Structure, catalogue};
+pub use error::Error;
+pub use results::{Build, EnergySource, Machine, Row, Sample};
+pub use run::{Lab, LabOptions};
+pub use workload::{Keys, Mode, QueueWorkload, SetWorkload};

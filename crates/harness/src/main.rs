@@ -1,0 +1,5 @@
+//! The `perjoule` command.
+
+fn main() -> std::process::ExitCode {
+    perjoule_harness::cli::main()
+}

@@ -1,0 +1,189 @@
+//! One combination's results. The field names are those of `results.jsonl`.
+
+use super::{Build, Machine};
+use crate::format::{counted, grouped};
+use serde::{Deserialize, Serialize};
+use std::fmt;
+
+/// The version of `results.jsonl` and `results.csv` that this release writes.
+pub(super) const FORMAT_VERSION: u32 = 1;
+
+/// How an energy figure came about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum EnergySource {
+    /// From this machine's counters.
+    Measured,
+    /// From a power profile, which may be another machine's.
+    Estimated,
+}
+
+impl fmt::Display for EnergySource {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Measured => "measured",
+            Self::Estimated => "estimated",
+        })
+    }
+}
+
+/// The medians of one structure at one setting. What is unknown or does not apply is `None`.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Row {
+    /// The version of this format.
+    pub format_version: u32,
+    /// `set` or `queue`.
+    pub workload: String,
+    /// The structure's name.
+    pub structure: String,
+    /// All threads of a run.
+    pub threads: usize,
+    /// The sockets that they were on.
+    pub sockets: usize,
+    /// The frequency that was set, if one was.
+    pub freq_ghz: Option<f64>,
+    /// Queues: parallel work per item.
+    pub work_ns: Option<f64>,
+    /// Queues: `dedicated` or `mixed`.
+    pub mode: Option<String>,
+    /// Sets: the share of updates.
+    pub update_percent: Option<u8>,
+    /// Sets: how keys were chosen.
+    pub keys: Option<String>,
+    /// Sets: the initial number of keys.
+    pub size: Option<u64>,
+    /// Throughput over all threads.
+    pub ops_per_s: f64,
+    /// The low end of its interval.
+    pub ops_per_s_low: Option<f64>,
+    /// The high end of its interval.
+    pub ops_per_s_high: Option<f64>,
+    /// The probability that this interval holds the true median.
+    pub confidence: Option<f64>,
+    /// Total power: packages, plus DRAM where it is measured.
+    pub watts: Option<f64>,
+    /// Energy per operation.
+    pub joules_per_op: Option<f64>,
+    /// The low end of its interval. An estimate's interval covers the timing alone.
+    pub joules_per_op_low: Option<f64>,
+    /// The high end of its interval.
+    pub joules_per_op_high: Option<f64>,
+    /// How the energy figures came about; `None` if there are none.
+    pub energy_source: Option<EnergySource>,
+    /// The interface that measured them.
+    pub energy_meter: Option<String>,
+    /// The profile that they were estimated from.
+    pub energy_profile: Option<String>,
+    /// Measured power of the packages.
+    pub package_w: Option<f64>,
+    /// Measured power of the cores, a part of the packages'.
+    pub core_w: Option<f64>,
+    /// The packages' power less that of cores and graphics.
+    pub uncore_w: Option<f64>,
+    /// Measured power of the memory.
+    pub dram_w: Option<f64>,
+    /// Operations in a run.
+    pub ops: u64,
+    /// The length of a run.
+    pub seconds: f64,
+    /// CPU time of all threads in a run.
+    pub cpu_seconds: f64,
+    /// Whether runs were made longer than asked, for the energy counters' sake.
+    pub lengthened: bool,
+    /// Recorded runs.
+    pub reps: usize,
+    /// The order in which threads took CPUs.
+    pub placement: String,
+    /// The CPU of each thread, read back after pinning.
+    pub cpus: Vec<usize>,
+    /// Reasons to doubt this row.
+    pub warnings: Vec<String>,
+    /// The seed of keys, operations and the order of runs.
+    pub seed: u64,
+    /// When measuring began, in RFC 3339 form.
+    pub started_at: String,
+    /// Where it ran.
+    pub machine: Machine,
+    /// What ran it.
+    pub build: Build,
+    /// Every recorded run, in order.
+    pub samples: Vec<Sample>,
+}
+
+/// One run. Its power is measured or `None`, never estimated.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Sample {
+    /// From the start signal until the last thread was done.
+    pub seconds: f64,
+    /// Operations completed.
+    pub ops: u64,
+    /// Their rate.
+    pub ops_per_s: f64,
+    /// CPU time of all threads.
+    pub cpu_seconds: f64,
+    /// See [`Row::watts`].
+    pub watts: Option<f64>,
+    /// See [`Row::package_w`].
+    pub package_w: Option<f64>,
+    /// See [`Row::core_w`].
+    pub core_w: Option<f64>,
+    /// See [`Row::uncore_w`].
+    pub uncore_w: Option<f64>,
+    /// See [`Row::dram_w`].
+    pub dram_w: Option<f64>,
+    /// What else used the machine, if anything did.
+    pub disturbance: Option<String>,
+    /// Why a counter gave no figure, if one did not.
+    pub energy_problem: Option<String>,
+}
+
+impl Row {
+    pub(crate) fn current_format() -> Self {
+        Self {
+            format_version: FORMAT_VERSION,
+            ..Self::default()
+        }
+    }
+
+    /// The job that was done. Rows with the same label compete.
+    pub(crate) fn workload_label(&self) -> String {
+        let mut name = self.workload.chars();
+        let capitalised = name
+            .next()
+            .into_iter()
+            .flat_map(char::to_uppercase)
+            .chain(name);
+        let keys = self.size.zip(self.keys.as_ref());
+        let parts = [
+            Some(capitalised.collect()),
+            keys.map(|(size, keys)| format!("{} {keys} keys", grouped(size))),
+            self.update_percent
+                .map(|percent| format!("{percent} % updates")),
+            self.mode.as_ref().map(|mode| format!("{mode} threads")),
+            self.work_ns.map(|work| format!("{work} ns of work")),
+        ];
+        Vec::from_iter(parts.into_iter().flatten()).join(", ")
+    }
+
+    /// The way in which it was done.
+    pub(crate) fn setting_label(&self) -> String {
+        let frequency = self
+            .freq_ghz
+            .map_or(String::new(), |ghz| format!(" at {ghz} GHz"));
+        format!(
+            "{} on {}{frequency}",
+            self.structure,
+            counted(self.threads, "thread")
+        )
+    }
+
+    /// Differs between the combinations of one structure, and not between structures.
+    /// A set that met the same operations twice would find little to update.
+    pub(crate) fn combination_number(&self) -> u64 {
+        let megahertz = self.freq_ghz.map_or(0, |ghz| (ghz * 1000.0) as u64);
+        megahertz << 24 | (self.threads as u64) << 8 | u64::from(self.update_percent.unwrap_or(0))
+    }
+}

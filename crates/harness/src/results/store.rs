@@ -1,0 +1,155 @@
+//! `results.jsonl`, `results.csv` and `report.html` in one folder.
+
+use super::Row;
+use super::row::FORMAT_VERSION;
+use crate::error::{Error, Result};
+use crate::files::{OutputFile, read_text};
+use crate::report;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use std::path::Path;
+
+const JSON_LINES: &str = "results.jsonl";
+
+pub(crate) struct ResultFolder {
+    json_lines: OutputFile,
+    csv: OutputFile,
+    report: OutputFile,
+}
+
+impl ResultFolder {
+    pub(crate) fn claim(folder: &Path, overwrite: bool) -> Result<Self> {
+        let claim = |name| OutputFile::claim(&folder.join(name), overwrite);
+        Ok(Self {
+            json_lines: claim(JSON_LINES)?,
+            csv: claim("results.csv")?,
+            report: claim("report.html")?,
+        })
+    }
+
+    /// Writes all rows so far. The raw results go first, as the others can be made from them.
+    pub(crate) fn save(&mut self, rows: &[Row]) -> Result<()> {
+        self.json_lines.write(&String::from_iter(
+            rows.iter().map(|row| json_line(row) + "\n"),
+        ))?;
+        self.csv.write(&to_csv(rows)?)?;
+        self.report.write(&report::render(rows)?)
+    }
+
+    pub(crate) fn report_path(&self) -> &Path {
+        self.report.path()
+    }
+}
+
+pub(crate) fn json_line(row: &impl Serialize) -> String {
+    serde_json::to_string(row).expect("rows have string keys only")
+}
+
+/// The columns of `results.jsonl` but for the samples, with nested names joined by `_`.
+fn to_csv(rows: &[Row]) -> Result<String> {
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    for (index, row) in rows.iter().enumerate() {
+        let mut cells = Vec::new();
+        flatten(
+            "",
+            serde_json::to_value(row).map_err(Error::failed)?,
+            &mut cells,
+        );
+        cells.retain(|(name, _)| name != "samples");
+        if index == 0 {
+            writer
+                .write_record(cells.iter().map(|(name, _)| name))
+                .map_err(Error::failed)?;
+        }
+        writer
+            .write_record(cells.iter().map(|(_, value)| cell(value)))
+            .map_err(Error::failed)?;
+    }
+    String::from_utf8(writer.into_inner().map_err(Error::failed)?).map_err(Error::failed)
+}
+
+fn flatten(name: &str, value: Value, cells: &mut Vec<(String, Value)>) {
+    let Value::Object(fields) = value else {
+        return cells.push((name.to_owned(), value));
+    };
+    for (field, value) in fields {
+        flatten(
+            format!("{name}_{field}").trim_start_matches('_'),
+            value,
+            cells,
+        );
+    }
+}
+
+fn cell(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        // A spreadsheet would run such text as a formula.
+        Value::String(text) if text.trim_start().starts_with(['=', '+', '-', '@']) => {
+            format!("'{text}")
+        }
+        Value::String(text) => text.clone(),
+        Value::Array(items) => Vec::from_iter(items.iter().map(cell)).join("; "),
+        other => other.to_string(),
+    }
+}
+
+/// The rows of a `results.jsonl`, or of the one in a folder.
+pub(crate) fn read_rows(path: &Path) -> Result<Vec<Row>> {
+    #[derive(Deserialize)]
+    struct Versioned {
+        format_version: u32,
+    }
+    let path = &if path.is_dir() {
+        path.join(JSON_LINES)
+    } else {
+        path.to_owned()
+    };
+    let text = read_text(path)?;
+    let malformed = |error: serde_json::Error| {
+        let remedy = "give a results.jsonl, or the output of `bench --json`";
+        Error::in_file(
+            path,
+            format!("it is not perjoule's results: {error}; {remedy}"),
+        )
+    };
+    for row in serde_json::Deserializer::from_str(&text).into_iter::<Versioned>() {
+        let version = row.map_err(malformed)?.format_version;
+        if version != FORMAT_VERSION {
+            let cause = format!(
+                "it has format version {version}, and this perjoule reads {FORMAT_VERSION}"
+            );
+            return Err(Error::in_file(path, format!("{cause}; upgrade perjoule")));
+        }
+    }
+    let rows = serde_json::Deserializer::from_str(&text).into_iter();
+    let rows: Vec<Row> = rows.collect::<Result<_, _>>().map_err(malformed)?;
+    match rows.is_empty() {
+        true => Err(Error::in_file(path, "it holds no results")),
+        false => Ok(rows),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn csv_keeps_text_as_text_and_unknowns_empty() {
+        let row = Row {
+            structure: "=cmd(),\"x\"".into(),
+            cpus: vec![0, 1],
+            ..Row::current_format()
+        };
+        let text = to_csv(&[row]).unwrap();
+        let mut reader = csv::Reader::from_reader(text.as_bytes());
+        let header = reader.headers().unwrap().clone();
+        let record = reader.records().next().unwrap().unwrap();
+        let cell = |name| &record[header.iter().position(|column| column == name).unwrap()];
+        assert_eq!(cell("structure"), "'=cmd(),\"x\"");
+        assert_eq!(
+            [cell("watts"), cell("cpus"), cell("machine_cores")],
+            ["", "0; 1", "0"]
+        );
+    }
+}

@@ -1,0 +1,145 @@
+//! The order of runs: a warm-up of every combination, then rounds in shuffled order,
+//! so that drift in the machine falls on all combinations alike.
+
+use super::Lab;
+use super::team::{Run, Team};
+use crate::energy::Activity;
+use crate::error::{Error, Result};
+use crate::results::{Row, Sample};
+use indicatif::{ProgressBar, ProgressStyle};
+use rand::seq::SliceRandom;
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+/// A warm-up's size relative to a recorded run.
+const WARM_UP_SCALE: f64 = 0.25;
+/// RAPL advances once a millisecond, so a window this long is good to 1 %.
+const SHORTEST_METERED_SECONDS: f64 = 0.1;
+/// A tiny run is mostly overhead, so its rate is trusted only this far.
+const MOST_GROWTH: f64 = 50.0;
+
+/// One combination: what will be its row, and the workload's own parameters.
+pub(crate) struct Case<P> {
+    pub(super) row: Row,
+    pub(super) activity: Activity,
+    parameters: P,
+    scale: f64,
+}
+
+impl<P> Case<P> {
+    pub(crate) fn new(row: Row, activity: Activity, parameters: P) -> Self {
+        Self {
+            row,
+            activity,
+            parameters,
+            scale: 1.0,
+        }
+    }
+}
+
+/// What a workload needs for one run.
+pub(crate) struct Round<'a> {
+    pub(crate) team: Team<'a>,
+    /// The same for all structures at one combination and repetition, and for no other run.
+    pub(crate) seed: u64,
+    /// The factor on the run's nominal operations or seconds.
+    pub(crate) scale: f64,
+}
+
+impl Lab {
+    /// Measures every case. With `seconds`, each is scaled to last about that long.
+    pub(crate) fn interleave<P>(
+        &self,
+        mut cases: Vec<Case<P>>,
+        seconds: Option<f64>,
+        mut run: impl FnMut(&P, &Round) -> Result<Run>,
+    ) -> Result<Vec<Row>> {
+        let progress = self.progress_bar(&cases);
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(self.options.seed);
+        let mut order = Vec::from_iter(0..cases.len());
+        for repetition in 0..=self.options.reps {
+            order.shuffle(&mut random);
+            let round_seed = random.next_u64();
+            for &index in &order {
+                let case = &mut cases[index];
+                progress.set_message(case.row.setting_label());
+                let seed = round_seed ^ case.row.combination_number();
+                let mut attempt = |case: &Case<P>, scale, number: u64| {
+                    let (team, seed) = (
+                        self.team(case.row.threads)?,
+                        seed.wrapping_add(number << 48),
+                    );
+                    run(&case.parameters, &Round { team, seed, scale }).map_err(|error| {
+                        let (setting, workload) =
+                            (case.row.setting_label(), case.row.workload_label());
+                        Error::failed(format!("{setting} failed ({workload}): {error}"))
+                    })
+                };
+                match repetition {
+                    0 => self.warm_up(case, seconds, &mut attempt)?,
+                    _ => self.record(case, &mut attempt)?,
+                }
+                progress.inc(1);
+            }
+        }
+        cases
+            .into_iter()
+            .map(|case| self.summarise(case.row, case.activity))
+            .collect()
+    }
+
+    fn warm_up<P>(
+        &self,
+        case: &mut Case<P>,
+        seconds: Option<f64>,
+        attempt: &mut impl FnMut(&Case<P>, f64, u64) -> Result<Run>,
+    ) -> Result<()> {
+        let mut scale = WARM_UP_SCALE;
+        for number in 0.. {
+            let lasted = attempt(case, scale, number)?.window.seconds;
+            let Some(wanted) = seconds else { break };
+            case.scale = scale * wanted / lasted;
+            if wanted / lasted <= MOST_GROWTH {
+                break;
+            }
+            scale *= MOST_GROWTH;
+        }
+        Ok(())
+    }
+
+    /// A run too short for the counters is repeated, longer.
+    fn record<P>(
+        &self,
+        case: &mut Case<P>,
+        attempt: &mut impl FnMut(&Case<P>, f64, u64) -> Result<Run>,
+    ) -> Result<()> {
+        let mut run = attempt(case, case.scale, 0)?;
+        let mut number = 0;
+        while self.basis.meter().is_some() && run.window.seconds < SHORTEST_METERED_SECONDS {
+            case.scale *= (1.3 * SHORTEST_METERED_SECONDS / run.window.seconds).min(MOST_GROWTH);
+            case.row.lengthened = true;
+            number += 1;
+            run = attempt(case, case.scale, number)?;
+        }
+        case.row.samples.push(Sample::of(&run));
+        Ok(())
+    }
+
+    fn progress_bar<P>(&self, cases: &[Case<P>]) -> ProgressBar {
+        let runs = cases.len() * (self.options.reps + 1);
+        let (true, Some(first)) = (self.options.progress, cases.first()) else {
+            return ProgressBar::hidden();
+        };
+        let template = "{prefix} [{bar:30}] {pos}/{len} runs, {eta} left  {wide_msg}";
+        let style = ProgressStyle::with_template(template).expect("the template is valid");
+        let bar = ProgressBar::new(runs as u64).with_style(style.progress_chars("=> "));
+        if bar.is_hidden() {
+            crate::cli::note(format_args!(
+                "Measuring {}: {runs} runs",
+                first.row.workload
+            ));
+        }
+        bar.with_prefix(first.row.workload.clone())
+            .with_finish(indicatif::ProgressFinish::AndClear)
+    }
+}

@@ -1,0 +1,164 @@
+//! Tables of measurements and settings, as people and programs save them.
+
+mod columns;
+mod delimited;
+mod json_lines;
+mod numbers;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use columns::{Column, ColumnMapping};
+pub(crate) use numbers::DecimalMark;
+
+use crate::error::{Error, Result};
+use crate::files::read_text;
+use columns::Unit;
+use std::path::{Path, PathBuf};
+
+/// What the user may say about a table.
+#[derive(Clone, Debug, Default, clap::Args)]
+pub(crate) struct TableOptions {
+    /// Read a column under another header, such as `watts=PkgWatt`; may be repeated
+    #[arg(long = "column", value_name = "NAME=HEADER")]
+    pub(crate) mappings: Vec<ColumnMapping>,
+    /// The decimal mark, where the table leaves it ambiguous
+    #[arg(long, value_enum)]
+    pub(crate) decimal: Option<DecimalMark>,
+}
+
+/// A header and rows of text, each with its line in the file.
+#[derive(Default)]
+struct Cells {
+    header: Vec<String>,
+    rows: Vec<(usize, Vec<String>)>,
+}
+
+pub(crate) struct Table {
+    path: PathBuf,
+    cells: Cells,
+    /// What each header stands for, if anything.
+    meanings: Vec<Option<(Column, Unit)>>,
+    decimal: Option<DecimalMark>,
+}
+
+impl Table {
+    pub(crate) fn read(path: &Path, options: &TableOptions) -> Result<Self> {
+        Self::parse(path, &read_text(path)?, options)
+    }
+
+    fn parse(path: &Path, text: &str, options: &TableOptions) -> Result<Self> {
+        let mappings = &options.mappings;
+        let is_json = text.trim_start().starts_with('{');
+        let cells = match is_json {
+            true => json_lines::parse(path, text)?,
+            false => delimited::parse(path, text, mappings)?,
+        };
+        let meanings =
+            columns::meanings(&cells.header, mappings).map_err(|m| Error::in_file(path, m))?;
+        let known = cells
+            .rows
+            .iter()
+            .flat_map(|(_, row)| row.iter().zip(&meanings));
+        let numbers = known.filter(|(_, meaning)| meaning.is_some_and(|(c, _)| c.is_numeric()));
+        let decimal = match is_json {
+            true => Some(DecimalMark::Point),
+            false => (options.decimal)
+                .or_else(|| numbers::decimal_mark(numbers.map(|(cell, _)| &**cell))),
+        };
+        Ok(Self {
+            path: path.to_owned(),
+            cells,
+            meanings,
+            decimal,
+        })
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.cells.rows.len()
+    }
+
+    pub(crate) fn rows(&self) -> impl Iterator<Item = Record<'_>> {
+        (self.cells.rows.iter()).map(|(line, cells)| Record {
+            table: self,
+            line: *line,
+            cells,
+        })
+    }
+
+    fn find(&self, column: Column) -> Option<(usize, Unit)> {
+        let mut meanings = self.meanings.iter().enumerate();
+        meanings
+            .find_map(|(index, meaning)| meaning.filter(|m| m.0 == column).map(|m| (index, m.1)))
+    }
+
+    pub(crate) fn has(&self, column: Column) -> bool {
+        self.find(column).is_some()
+    }
+
+    /// Refuses a table that lacks any of `needed`.
+    pub(crate) fn require(&self, needed: &[Column]) -> Result<()> {
+        let missing = Vec::from_iter(
+            needed
+                .iter()
+                .filter(|&&column| !self.has(column))
+                .map(|c| c.name()),
+        );
+        let Some(first) = missing.first() else {
+            return Ok(());
+        };
+        let (missing, found) = (missing.join(" or "), self.cells.header.join(", "));
+        let remedy = format!("add it, or name its header with --column {first}=HEADER");
+        Err(Error::in_file(
+            &self.path,
+            format!("it has no column {missing}, only {found}; {remedy}"),
+        ))
+    }
+}
+
+/// One row of a [`Table`].
+#[derive(Clone, Copy)]
+pub(crate) struct Record<'a> {
+    table: &'a Table,
+    line: usize,
+    cells: &'a [String],
+}
+
+impl<'a> Record<'a> {
+    pub(crate) fn error(&self, message: impl std::fmt::Display) -> Error {
+        Error::at_line(&self.table.path, self.line, message)
+    }
+
+    /// `None` if the column is missing or the cell says nothing.
+    pub(crate) fn text(&self, column: Column) -> Option<&'a str> {
+        let cell = self.cells.get(self.table.find(column)?.0)?.as_str();
+        let unknown = ["", "-", "na", "n/a", "null", "#n/a"];
+        Some(cell).filter(|cell| !unknown.iter().any(|word| cell.eq_ignore_ascii_case(word)))
+    }
+
+    /// The cell in the column's standard unit, checked against its range.
+    pub(crate) fn optional(&self, column: Column) -> Result<Option<f64>> {
+        let (Some(text), Some((_, unit))) = (self.text(column), self.table.find(column)) else {
+            return Ok(None);
+        };
+        let number =
+            numbers::parse(text, self.table.decimal).and_then(|n| column.standardise(n, unit));
+        let name = column.name();
+        number
+            .map(Some)
+            .map_err(|cause| self.error(format!("{name} is {text:?}, which {cause}")))
+    }
+
+    pub(crate) fn number(&self, column: Column) -> Result<f64> {
+        let missing = || {
+            self.error(format!(
+                "{} has no value; fill it in, or remove the row",
+                column.name()
+            ))
+        };
+        self.optional(column)?.ok_or_else(missing)
+    }
+}

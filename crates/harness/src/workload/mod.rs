@@ -1,0 +1,50 @@
+//! The EXCESS report's benchmarks.
+
+mod keys;
+mod parallel_work;
+mod queue;
+mod queue_loop;
+mod set;
+mod set_loop;
+mod tally;
+
+pub use keys::Keys;
+pub use queue::{Mode, QueueWorkload};
+pub(crate) use queue_loop::{QueueDriver, drive_queue};
+pub use set::SetWorkload;
+pub(crate) use set_loop::{SetDriver, new_set_driver};
+
+use crate::error::{Result, require};
+
+pub(crate) const MAX_THREADS: usize = 4096;
+/// A day.
+const MAX_SECONDS: f64 = 86_400.0;
+
+pub(crate) fn check_threads(threads: &[usize]) -> Result<()> {
+    for count in threads {
+        require!(
+            (1..=MAX_THREADS).contains(count),
+            "cannot run on {count} threads; --threads takes 1 to {MAX_THREADS}"
+        );
+    }
+    Ok(())
+}
+
+pub(crate) fn check_seconds(seconds: f64) -> Result<()> {
+    require!(
+        (0.001..=MAX_SECONDS).contains(&seconds),
+        "a run cannot last {seconds} s; --seconds takes 0.001 to {MAX_SECONDS}"
+    );
+    Ok(())
+}
+
+/// `items` without repeats, in their order.
+pub(crate) fn distinct<T: PartialEq + Copy>(items: &[T]) -> Vec<T> {
+    let is_first = |&(index, item): &(usize, &T)| !items[..index].contains(item);
+    items
+        .iter()
+        .enumerate()
+        .filter(is_first)
+        .map(|(_, item)| *item)
+        .collect()
+}

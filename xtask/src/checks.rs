@@ -1,0 +1,29 @@
+//! Checks of the concurrent structures that need their own builds, or much time.
+
+use crate::cargo::Cargo;
+use anyhow::Result;
+
+fn structure_tests(more: &[&str]) -> Cargo {
+    Cargo::new(&[&["test", "--package", "perjoule-structures"], more].concat())
+}
+
+pub fn loom() -> Result<()> {
+    structure_tests(&["--lib"])
+        .variant("loom", "--cfg perjoule_loom")
+        .run()
+}
+
+pub fn address_sanitizer() -> Result<()> {
+    // Naming the target keeps the sanitizer out of build scripts and macros.
+    structure_tests(&["--lib", "--target", "host-tuple"])
+        .variant("asan", "-Z sanitizer=address")
+        .env("RUSTC_BOOTSTRAP", "1")
+        .env("ASAN_OPTIONS", "detect_leaks=1")
+        .run()
+}
+
+pub fn soak(effort: u32) -> Result<()> {
+    structure_tests(&["--lib", "--release"])
+        .env("PERJOULE_TEST_EFFORT", &effort.to_string())
+        .run()
+}

@@ -1,0 +1,61 @@
+//! `cargo xtask`: what needs more than one plain cargo command.
+
+mod cargo;
+mod checks;
+mod validate;
+
+use anyhow::Result;
+use cargo::Cargo;
+use clap::Parser;
+use std::path::PathBuf;
+
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask")]
+enum Task {
+    /// Measure the speed and memory targets against the peers; `-- --help` lists the parts
+    Peers {
+        /// Build for any x86-64, as `cargo build --release` does, and not for this processor
+        #[arg(long)]
+        baseline: bool,
+        /// Passed on to the benchmark
+        #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+        arguments: Vec<String>,
+    },
+    /// Check the models against tables of real measurements
+    Validate {
+        /// A folder of tables, or one that has them in `power/`
+        dir: PathBuf,
+    },
+    /// Model-check the tree's latching, splitting and merging
+    Loom,
+    /// Run the structures' tests under AddressSanitizer, with leak checking
+    Asan,
+    /// Run the structures' stress and property tests for much longer
+    Soak {
+        /// The factor on their usual length
+        #[arg(default_value_t = 50)]
+        effort: u32,
+    },
+}
+
+fn main() -> Result<()> {
+    match Task::parse() {
+        Task::Peers {
+            baseline,
+            arguments,
+        } => {
+            // bbtree picks its vector instructions when it is compiled.
+            let cargo = Cargo::new(&["bench", "--package", "perjoule-benches", "--bench", "peers"]);
+            let cargo = if baseline {
+                cargo
+            } else {
+                cargo.variant("native", "-C target-cpu=native")
+            };
+            cargo.passing(&arguments).run()
+        }
+        Task::Validate { dir } => validate::run(&dir),
+        Task::Loom => checks::loom(),
+        Task::Asan => checks::address_sanitizer(),
+        Task::Soak { effort } => checks::soak(effort),
+    }
+}
