@@ -1,14 +1,16 @@
 //! Where joules come from: counters if there are any, or else a named power profile.
 
+use crate::error::{Error, Result};
 use crate::profile::PowerProfile;
 use perjoule_model::power::PowerModel;
 use perjoule_model::{Gigahertz, Setting, Watts};
 use perjoule_platform::Root;
-use perjoule_platform::energy::Meter;
+use perjoule_platform::energy::{Backend, Detection, Meter};
+use std::path::Path;
 
 /// The reference profiles were fitted to Daniele De Sensi's measurements of two PARSEC
 /// programs (the Nornir project, MIT licence). They cover both packages, without DRAM.
-const REFERENCE_MACHINE: &str = "2 × Xeon E5-2695 v2 at 2.4 GHz";
+const REFERENCE_MACHINE: &str = "2 × Xeon E5-2695 v2";
 const REFERENCE_PREFIX: &str = "xeon-e5-2695v2-";
 const REFERENCE_CORES_PER_SOCKET: u32 = 12;
 const REFERENCE_FREQUENCY: Gigahertz = Gigahertz(2.4);
@@ -33,10 +35,109 @@ impl Activity {
     }
 }
 
+/// The outcome of looking for a meter.
+pub(crate) struct Found {
+    pub(crate) meter: Option<Meter>,
+    /// One whose counters can be read, but did not move.
+    pub(crate) still: Option<Meter>,
+    rejected: Vec<(Backend, perjoule_platform::Error)>,
+}
+
+/// Fails if `required` cannot even be read.
+pub(crate) fn find_meter(root: &Root, required: Option<Backend>) -> Result<Found> {
+    let backends = required.as_ref().map_or(Backend::ALL, std::slice::from_ref);
+    let Detection {
+        meter,
+        still,
+        rejected,
+        ..
+    } = Meter::detect_among(root, backends);
+    let found = Found {
+        meter,
+        still,
+        rejected,
+    };
+    match required.is_some() && found.meter.is_none() && found.still.is_none() {
+        true => Err(Error::usage(found.reasons())),
+        false => Ok(found),
+    }
+}
+
+impl Found {
+    /// Why there is no meter. The first backend's cause is the one most worth removing.
+    pub(crate) fn reasons(&self) -> String {
+        let first = self
+            .rejected
+            .first()
+            .map(|(backend, error)| format!(" ({backend}: {error})"));
+        format!(
+            "No energy counter works here{}. `perjoule doctor` tells more.",
+            first.unwrap_or_default()
+        )
+    }
+
+    /// Why the meter is not a more preferred one, as sentences that follow another.
+    pub(crate) fn caveats(&self) -> String {
+        let skipped = |(backend, error): &(Backend, perjoule_platform::Error)| {
+            format!(" {backend} was passed over: {}.", error.cause())
+        };
+        self.rejected
+            .iter()
+            .take(self.rejected.len() * usize::from(self.meter.is_some()))
+            .map(skipped)
+            .collect()
+    }
+}
+
 #[derive(Debug)]
 pub(crate) enum EnergyBasis {
-    Measured(Meter),
-    Estimated(Estimator),
+    Measured {
+        meter: Meter,
+        why: String,
+    },
+    Estimated {
+        estimator: Box<Estimator>,
+        why: String,
+    },
+}
+
+impl EnergyBasis {
+    pub(crate) fn find(
+        root: &Root,
+        required: Option<Backend>,
+        estimator: Estimator,
+    ) -> Result<Self> {
+        let found = find_meter(root, required)?;
+        let (caveats, why) = (found.caveats(), found.reasons());
+        match found.meter {
+            Some(meter) => Ok(Self::Measured {
+                meter,
+                why: caveats,
+            }),
+            None if required.is_some() => Err(Error::usage(why)),
+            None => Ok(Self::Estimated {
+                estimator: Box::new(estimator),
+                why,
+            }),
+        }
+    }
+
+    pub(crate) fn meter(&self) -> Option<&Meter> {
+        match self {
+            Self::Measured { meter, .. } => Some(meter),
+            Self::Estimated { .. } => None,
+        }
+    }
+
+    pub(crate) fn notice(&self) -> String {
+        match self {
+            Self::Measured { meter, why } => measured_notice(&meter.backend().to_string()) + why,
+            Self::Estimated { estimator, why } => {
+                let (_, profile) = estimator.watts(Activity::MemoryBound, 1.0, None);
+                format!("{}\n{why}", estimated_notice(&profile))
+            }
+        }
+    }
 }
 
 #[derive(Debug)]
@@ -45,47 +146,37 @@ pub(crate) struct Estimator {
     profile: Option<PowerProfile>,
 }
 
-impl EnergyBasis {
-    pub(crate) fn find(root: &Root, profile: Option<PowerProfile>) -> Self {
-        match Meter::detect(root).meter {
-            Some(meter) => Self::Measured(meter),
-            None => Self::Estimated(Estimator { profile }),
-        }
-    }
-
-    pub(crate) fn meter(&self) -> Option<&Meter> {
-        match self {
-            Self::Measured(meter) => Some(meter),
-            Self::Estimated(_) => None,
-        }
-    }
-
-    pub(crate) fn notice(&self) -> String {
-        match self {
-            Self::Measured(meter) => measured_notice(&meter.backend().to_string()),
-            Self::Estimated(estimator) => {
-                estimated_notice(&estimator.watts(Activity::MemoryBound, 1).1)
-            }
-        }
-    }
-}
-
 impl Estimator {
-    /// The power of `cores` busy cores at the profile's top frequency, and the profile's name.
-    pub(crate) fn watts(&self, activity: Activity, cores: usize) -> (f64, String) {
-        let cores = cores as u32;
-        if let Some(PowerProfile { name, fit, .. }) = &self.profile {
-            let setting = Setting::new(
-                cores,
-                fit.coverage.sockets_for(cores),
+    pub(crate) fn new(profile: Option<&Path>) -> Result<Self> {
+        let profile = profile.map(PowerProfile::read).transpose()?;
+        Ok(Self { profile })
+    }
+
+    /// The power with `cores` busy on average, and the name of the profile that says so.
+    /// Without a frequency, the profile's highest is assumed.
+    pub(crate) fn watts(&self, activity: Activity, cores: f64, ghz: Option<f64>) -> (f64, String) {
+        let whole = cores.ceil().max(1.0) as u32;
+        let (name, model, sockets, top) = match &self.profile {
+            Some(PowerProfile { name, fit }) => (
+                name.clone(),
+                fit.model,
+                fit.coverage.sockets_for(whole),
                 fit.coverage.greatest.frequency,
-            );
-            return (fit.predict(setting).value.0, name.clone());
-        }
-        let (program, model) = activity.reference();
-        let sockets = cores.div_ceil(REFERENCE_CORES_PER_SOCKET);
-        let watts = model.power(Setting::new(cores, sockets, REFERENCE_FREQUENCY));
-        (watts.0, format!("{REFERENCE_PREFIX}{program}"))
+            ),
+            None => {
+                let (program, model) = activity.reference();
+                let sockets = whole.div_ceil(REFERENCE_CORES_PER_SOCKET);
+                (
+                    format!("{REFERENCE_PREFIX}{program}"),
+                    model,
+                    sockets,
+                    REFERENCE_FREQUENCY,
+                )
+            }
+        };
+        let frequency = ghz.map_or(top, Gigahertz);
+        let idle = model.power(Setting::new(0, sockets, frequency));
+        (idle.0 + cores * model.dynamic(frequency).0, name)
     }
 }
 
@@ -105,7 +196,7 @@ pub(crate) fn estimated_notice(profile: &str) -> String {
     };
     format!(
         "Energy is ESTIMATED, not measured: these joules describe {machine}. They are its modelled \
-         power over the speed measured here, so at one thread count they rank structures by speed alone."
+         power times the time measured here, so they cannot show that one program draws more than another."
     )
 }
 
@@ -115,9 +206,9 @@ mod tests {
 
     #[test]
     fn reference_power_follows_the_published_fits() {
-        let watts = |activity, cores| Estimator { profile: None }.watts(activity, cores).0;
+        let watts = |activity, cores| Estimator { profile: None }.watts(activity, cores, None).0;
         // 45.98 + 1.393 · 2.4 + 0.406 · 2.4^1.9, and 43.91 + 2 · 1.604 · 2.4 + 13 · (1.003 · 2.4^1.5 + 0.003)
-        assert!((watts(Activity::MemoryBound, 1) - 51.4657).abs() < 1e-3);
-        assert!((watts(Activity::ComputeBound, 13) - 100.1280).abs() < 1e-3);
+        assert!((watts(Activity::MemoryBound, 1.0) - 51.4657).abs() < 1e-3);
+        assert!((watts(Activity::ComputeBound, 13.0) - 100.1280).abs() < 1e-3);
     }
 }

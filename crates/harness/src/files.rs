@@ -24,7 +24,8 @@ pub(crate) fn read_text(path: &Path) -> Result<String> {
         return Err(too_large());
     }
     let text = decode(bytes);
-    if text.contains('\0') {
+    // A log from a serial line can have a stray NUL or two.
+    if text.matches('\0').count() > text.len() / 100 {
         return Err(Error::in_file(
             path,
             "it is not text; save it as UTF-8 text or CSV",
@@ -68,16 +69,19 @@ fn decode(bytes: Vec<u8>) -> String {
 pub(crate) struct OutputFile {
     path: PathBuf,
     may_replace: bool,
+    started: bool,
 }
 
 impl OutputFile {
-    /// Makes the folder if need be. An existing file is refused unless `overwrite`.
+    /// Makes the folder if need be. A file with content is refused unless `overwrite`.
     pub(crate) fn claim(path: &Path, overwrite: bool) -> Result<Self> {
         let shown = path.display();
         require!(!path.is_dir(), "{shown} is a folder; name a file");
+        let overwrite = overwrite || path.metadata().is_ok_and(|metadata| metadata.len() == 0);
         let file = Self {
             path: path.to_owned(),
             may_replace: overwrite,
+            started: false,
         };
         if file.is_device() {
             return Ok(file);
@@ -128,9 +132,18 @@ impl OutputFile {
 
     /// Replaces the content in one step, so that a crash leaves the old or the new.
     pub(crate) fn write(&mut self, content: &str) -> Result<()> {
-        let written = match self.is_device() {
+        self.put(content, self.is_device())
+    }
+
+    /// Adds to what this process has written before.
+    pub(crate) fn append(&mut self, content: &str) -> Result<()> {
+        self.put(content, self.started || self.is_device())
+    }
+
+    fn put(&mut self, content: &str, at_end: bool) -> Result<()> {
+        let written = match at_end {
             true => (File::options().append(true).open(&self.path))
-                .and_then(|mut device| device.write_all(content.as_bytes())),
+                .and_then(|mut file| file.write_all(content.as_bytes())),
             false => self.replace(content),
         };
         written.map_err(|error| {
@@ -146,7 +159,7 @@ impl OutputFile {
             true => draft.persist(&self.path)?,
             false => draft.persist_noclobber(&self.path)?,
         };
-        self.may_replace = true;
+        (self.may_replace, self.started) = (true, true);
         Ok(())
     }
 }

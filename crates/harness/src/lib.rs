@@ -23,6 +23,8 @@ mod energy;
 mod error;
 mod files;
 mod format;
+mod import;
+mod measure;
 mod profile;
 mod report;
 mod results;

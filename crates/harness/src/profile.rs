@@ -71,7 +71,7 @@ impl PowerProfile {
                     .to_string_lossy()
                     .into(),
                 rows,
-                fitted_at: format!("{:.0}", jiff::Timestamp::now()),
+                fitted_at: crate::results::now(),
                 perjoule_version: env!("CARGO_PKG_VERSION").into(),
                 holdout_error: self.fit.holdout_error,
                 warnings: self.fit.warnings.iter().map(ToString::to_string).collect(),

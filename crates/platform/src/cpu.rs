@@ -44,8 +44,9 @@ impl Processor {
             return Self::running();
         }
         let modalias = read_text(&root.cpu_directory().join("modalias")).ok();
-        (modalias.as_deref().and_then(Self::from_modalias))
-            .or_else(|| Self::from_cpuinfo(&read_text(&root.join("proc/cpuinfo")).ok()?))
+        (modalias.as_deref().and_then(Self::from_modalias)).or_else(|| {
+            Self::from_cpuinfo(&std::fs::read_to_string(root.join("proc/cpuinfo")).ok()?)
+        })
     }
 
     /// The processor that runs this code, if it is an x86-64 one.

@@ -4,6 +4,10 @@ pub mod affinity;
 mod cpu;
 pub mod energy;
 mod error;
+pub mod frequency;
+pub mod memory;
+mod msr;
+mod perf_counter;
 mod root;
 pub mod topology;
 

@@ -35,10 +35,13 @@ impl Default for Root {
     }
 }
 
-/// A one-value file, without the newline.
+/// A one-value file's value. Copies of sysfs can have a buffer's remains after the first line.
 pub(crate) fn read_text(path: &Path) -> io::Result<String> {
-    let text = fs::read_to_string(path)?;
-    Ok(text.trim_matches(['\0', '\n', '\r', ' ', '\t']).to_owned())
+    let bytes = fs::read(path)?;
+    let line = bytes.split(|byte| matches!(byte, b'\n' | 0)).next();
+    Ok(String::from_utf8_lossy(line.unwrap_or_default())
+        .trim()
+        .to_owned())
 }
 
 pub(crate) fn read_number<T: FromStr>(path: &Path) -> io::Result<T> {

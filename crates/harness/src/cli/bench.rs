@@ -1,13 +1,13 @@
 //! `perjoule bench`
 
 use super::Global;
-use super::console::Console;
+use super::console::{Console, note};
 use super::lab_args::{LabArguments, present};
 use crate::catalogue::{Kind, Structure};
 use crate::error::Result;
 use crate::results::{ResultFolder, Row};
 use crate::run::Lab;
-use crate::workload::{Keys, Mode, QueueWorkload, SetWorkload, distinct};
+use crate::workload::{Keys, Micro, MicroWorkload, Mode, QueueWorkload, SetWorkload, distinct};
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
@@ -15,6 +15,8 @@ pub(super) enum Command {
     Set(SetArguments),
     /// Producers and consumers on queues; an operation is one item taken out
     Queue(QueueArguments),
+    /// Loops of single instructions, compare-and-swap, and array traversal
+    Micro(MicroArguments),
 }
 
 #[derive(clap::Args)]
@@ -69,6 +71,32 @@ pub(super) struct QueueArguments {
     lab: LabArguments,
 }
 
+#[derive(clap::Args)]
+pub(super) struct MicroArguments {
+    /// Microbenchmarks to run [default: all]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_enum)]
+    kernel: Vec<Micro>,
+    /// Thread counts [default: powers of two up to the number of cores]
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    threads: Vec<usize>,
+    /// The length of one run
+    #[arg(long, value_name = "S", default_value_t = 0.1)]
+    seconds: f64,
+    /// Pause instructions after each read of a traversal
+    #[arg(
+        long,
+        value_name = "LIST",
+        value_delimiter = ',',
+        default_value = "0,10"
+    )]
+    pauses: Vec<u32>,
+    /// The size of the traversed array, which should be far above that of the caches
+    #[arg(long, value_name = "N", default_value_t = 1024)]
+    array_mib: usize,
+    #[command(flatten)]
+    lab: LabArguments,
+}
+
 impl Selection {
     fn structures(&self, kind: Kind) -> Result<Vec<Structure>> {
         let names = distinct(&Vec::from_iter(
@@ -96,6 +124,22 @@ pub(super) fn run(command: &Command, global: &Global, console: &Console) -> Resu
             workload.check(&structures)?;
             measure(&arguments.lab, global, console, |lab| {
                 lab.bench_sets(&structures, &workload)
+            })
+        }
+        Command::Micro(arguments) => {
+            let families = Some(&arguments.kernel[..]).filter(|chosen| !chosen.is_empty());
+            let workload = MicroWorkload {
+                families: families.unwrap_or(clap::ValueEnum::value_variants()).into(),
+                threads: arguments.threads.clone(),
+                seconds: arguments.seconds,
+                pauses: arguments.pauses.clone(),
+                array_mib: arguments.array_mib,
+            };
+            workload.check()?;
+            measure(&arguments.lab, global, console, |lab| {
+                let (rows, skipped) = lab.bench_micro(&workload)?;
+                skipped.iter().for_each(note);
+                Ok(rows)
             })
         }
         Command::Queue(arguments) => {
@@ -133,5 +177,5 @@ fn measure(
         folder.as_ref().filter(|_| saved.is_ok()),
         console,
     )?;
-    saved
+    lab.close().and(saved)
 }

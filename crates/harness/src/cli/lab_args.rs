@@ -6,11 +6,22 @@ use crate::error::Result;
 use crate::report::{Group, groups};
 use crate::results::{ResultFolder, Row};
 use crate::run::{Lab, LabOptions};
+use perjoule_platform::energy::Backend;
 use perjoule_platform::topology::Placement;
 use std::path::PathBuf;
 
 /// Past this, warnings are left to the stored results.
 const SHOWN_WARNINGS: usize = 8;
+
+#[derive(clap::Args)]
+pub(super) struct EnergyArguments {
+    /// Insist on powercap, perf, msr or msr-safe [default: the first that works, if any]
+    #[arg(long, value_name = "NAME")]
+    pub(super) meter: Option<Backend>,
+    /// Estimate from this power profile if energy cannot be measured
+    #[arg(long, value_name = "FILE")]
+    pub(super) profile: Option<PathBuf>,
+}
 
 #[derive(clap::Args)]
 pub(super) struct LabArguments {
@@ -23,9 +34,11 @@ pub(super) struct LabArguments {
     /// Which CPUs threads take: dense, scatter, or a list such as 0-3,8
     #[arg(long, default_value_t)]
     placement: Placement,
-    /// Estimate from this power profile if energy cannot be measured
-    #[arg(long, value_name = "FILE")]
-    profile: Option<PathBuf>,
+    /// Run everything at each of these frequencies, and restore the settings afterwards
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    freq_ghz: Vec<f64>,
+    #[command(flatten)]
+    energy: EnergyArguments,
     /// Write report.html, results.jsonl and results.csv to DIR
     #[arg(long, value_name = "DIR")]
     pub(super) out: Option<PathBuf>,
@@ -41,7 +54,9 @@ impl LabArguments {
             reps: self.reps,
             seed: self.seed,
             placement: self.placement.clone(),
-            profile: self.profile.clone(),
+            meter: self.energy.meter,
+            frequencies_ghz: self.freq_ghz.clone(),
+            profile: self.energy.profile.clone(),
             progress: true,
         })
     }
@@ -79,7 +94,8 @@ pub(super) fn present(
     console.say("")?;
     groups
         .iter()
-        .try_for_each(|group| console.say(group.verdict()))?;
+        .filter_map(Group::verdict)
+        .try_for_each(|verdict| console.say(verdict))?;
     folder.map_or(Ok(()), |folder| {
         console.say(format_args!("\nReport: {}", folder.report_path().display()))
     })

@@ -2,8 +2,11 @@
 
 mod bench;
 mod console;
+mod doctor;
+mod import;
 mod lab_args;
 mod list;
+mod measure;
 mod power;
 mod report;
 mod study;
@@ -46,6 +49,14 @@ enum Command {
     /// Run one workload
     #[command(subcommand)]
     Bench(bench::Command),
+    /// Say what this machine can measure and control, and how to get the rest
+    Doctor,
+    /// Measure the energy of any command
+    Measure(measure::Arguments),
+    /// Read the energy that another tool measured
+    Import(import::Arguments),
+    /// Put back the CPU frequency settings that a killed run left changed
+    Restore,
     /// Fit a model to a table of measurements
     #[command(subcommand)]
     Fit(Fit),
@@ -88,7 +99,14 @@ fn run(command: Command, global: &Global) -> Result<ExitCode> {
         "--root {root} is not a folder; name the one that holds sys and dev"
     );
     let console = &Console { json: global.json };
+    if !matches!(command, Command::Restore) {
+        repair_frequency(global, &command);
+    }
     match command {
+        Command::Doctor => doctor::run(global, console),
+        Command::Measure(arguments) => return measure::run(&arguments, global, console),
+        Command::Import(arguments) => import::run(&arguments, console),
+        Command::Restore => doctor::restore(global, console),
         Command::Study(arguments) => study::run(&arguments, global, console),
         Command::List => list::run(console),
         Command::Bench(command) => bench::run(&command, global, console),
@@ -97,4 +115,26 @@ fn run(command: Command, global: &Global) -> Result<ExitCode> {
         Command::Report(arguments) => report::run(&arguments, console),
     }?;
     Ok(ExitCode::SUCCESS)
+}
+
+/// Any start repairs what a killed run left. Only a measurement cares if that fails.
+fn repair_frequency(global: &Global, command: &Command) {
+    let measures = matches!(
+        command,
+        Command::Study(_) | Command::Bench(_) | Command::Measure(_) | Command::Doctor
+    );
+    match perjoule_platform::frequency::recover(&perjoule_platform::Root::new(&global.root)) {
+        Ok(true) => note("Restored the CPU frequency settings that an earlier run left changed."),
+        Err(error) if measures => console::warn(error),
+        _ => {}
+    }
+}
+
+/// Parses a flag's value.
+fn positive(text: &str) -> Result<f64, String> {
+    let number = text
+        .parse()
+        .ok()
+        .filter(|number: &f64| number.is_finite() && *number > 0.0);
+    number.ok_or_else(|| "it must be a positive number, with a point for decimals".into())
 }

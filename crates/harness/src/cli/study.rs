@@ -75,7 +75,8 @@ pub(super) fn run(arguments: &Arguments, global: &Global, console: &Console) -> 
         rows.extend(lab.bench_queues(&queues, &workload)?);
         folder.save(&rows)?;
     }
-    present(&rows, |group| group.best_rows(), Some(&folder), console)
+    present(&rows, |group| group.best_rows(), Some(&folder), console)?;
+    lab.close()
 }
 
 impl Scope {
@@ -90,7 +91,7 @@ impl Scope {
     /// On a machine with little memory, the sets are halved until they fit.
     fn set_workload(&self, lab: &Lab, sets: &[Structure]) -> Result<SetWorkload> {
         let threads = self.thinned(&lab.thread_counts(&[]));
-        let cases = sets.len() * self.update_percents.len() * threads.len();
+        let cases = lab.frequency_count() * sets.len() * self.update_percents.len() * threads.len();
         let mut workload = SetWorkload {
             threads,
             update_percents: self.update_percents.into(),
@@ -115,7 +116,8 @@ impl Scope {
             workload.threads = self.thinned(&workload.thread_counts(lab));
             workload
         }));
-        let cases = queues
+        let cases = lab.frequency_count()
+            * queues
             * workloads
                 .iter()
                 .map(|workload| workload.threads.len())

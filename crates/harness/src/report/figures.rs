@@ -55,7 +55,8 @@ impl Group<'_> {
             let mut name = row.structure.clone();
             name.extend(row.freq_ghz.map(|ghz| format!(", {ghz} GHz")));
             name.extend(
-                (row.placement != self.rows[0].placement).then(|| format!(", {}", row.placement)),
+                (row.workload != "micro" && row.placement != self.rows[0].placement)
+                    .then(|| format!(", {}", row.placement)),
             );
             let style = *positions.entry(name.clone()).or_insert(all.len());
             if style == all.len() {

@@ -58,7 +58,11 @@ impl Group<'_> {
         let has_frequency = rows.iter().any(|row| row.freq_ghz.is_some());
         let mut header =
             Vec::from(["Structure", "Threads", "GHz", "Throughput", "Interval"].map(String::from));
-        header.extend([self.labelled("Power"), self.labelled("Energy/op")]);
+        header.extend([
+            "Time/op".into(),
+            self.labelled("Power"),
+            self.labelled("Energy/op"),
+        ]);
         let cells = |row: &&Row| {
             let (_, factor) = prefix_for(row.ops_per_s);
             let interval = row.ops_per_s_low.zip(row.ops_per_s_high);
@@ -72,6 +76,7 @@ impl Group<'_> {
                     .map_or(UNAVAILABLE.into(), |ghz| ghz.to_string()),
                 quantity(row.ops_per_s, "op/s"),
                 interval.map_or(UNAVAILABLE.into(), span),
+                quantity(row.ops_per_s.recip(), "s"),
                 optional(row.watts, "W"),
                 optional(row.joules_per_op, "J"),
             ]

@@ -52,13 +52,14 @@ pub(crate) fn render(rows: &[Row]) -> Result<String> {
     };
 
     let mut body = text("h1", "perjoule report") + &notices(rows);
-    body += &text("h2", "Findings");
-    body += &list(
-        "ul",
+    let verdicts = Vec::from_iter(
         groups
             .iter()
-            .map(|group| group.verdict() + &suffix(group.rows[0])),
+            .filter_map(|group| Some(group.verdict()? + &suffix(group.rows[0]))),
     );
+    if !verdicts.is_empty() {
+        body += &(text("h2", "Findings") + &list("ul", verdicts));
+    }
     for group in &groups {
         body += &text("h2", &(group.title.clone() + &suffix(group.rows[0])));
         body += &section(group)?;

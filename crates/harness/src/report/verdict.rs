@@ -51,11 +51,10 @@ impl<'a> Group<'a> {
     }
 
     /// One sentence. Settings whose intervals overlap the best one's count as tied with it.
-    pub(crate) fn verdict(&self) -> String {
+    /// Microbenchmarks do different work, so none of them wins.
+    pub(crate) fn verdict(&self) -> Option<String> {
         let costs = self.costs();
-        let Some(best) = costs.first() else {
-            return format!("{}: no results.", self.title);
-        };
+        let best = costs.first().filter(|best| best.row.workload != "micro")?;
         let (superlative, figure) = match (best.row.joules_per_op, best.row.energy_source) {
             (Some(joules), Some(source)) => (
                 "uses the least energy",
@@ -74,7 +73,7 @@ impl<'a> Group<'a> {
                 .map(|cost| cost.row.setting_label()),
         );
         let (title, winner) = (&self.title, best.row.setting_label());
-        if costs.len() == 1 {
+        let sentence = if costs.len() == 1 {
             format!("{title}: only {winner} was run ({figure}).")
         } else if best.interval.is_none() {
             format!(
@@ -97,7 +96,8 @@ impl<'a> Group<'a> {
             format!(
                 "{title}: {winner} {superlative} ({figure}); {rival} takes {ratio} times as much."
             )
-        }
+        };
+        Some(sentence)
     }
 }
 
@@ -130,7 +130,9 @@ mod tests {
                 energy_source: Some(EnergySource::Estimated),
                 ..Row::default()
             };
-        super::super::groups(&Vec::from_iter(results.iter().map(row)))[0].verdict()
+        super::super::groups(&Vec::from_iter(results.iter().map(row)))[0]
+            .verdict()
+            .unwrap()
     }
 
     #[test]

@@ -5,5 +5,11 @@ mod row;
 mod store;
 
 pub use provenance::{Build, Machine};
+pub(crate) use row::FORMAT_VERSION;
 pub use row::{EnergySource, Row, Sample};
 pub(crate) use store::{ResultFolder, json_line, read_rows};
+
+/// The present moment, as stored files have it.
+pub(crate) fn now() -> String {
+    format!("{:.0}", jiff::Timestamp::now())
+}

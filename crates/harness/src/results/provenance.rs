@@ -27,7 +27,7 @@ pub struct Machine {
 }
 
 impl Machine {
-    pub(crate) fn describe(topology: &Topology, memory_bytes: Option<u64>) -> Self {
+    pub(crate) fn describe(topology: &Topology) -> Self {
         let read = |path| {
             fs::read_to_string(path)
                 .ok()
@@ -45,7 +45,7 @@ impl Machine {
             sockets: topology.sockets(),
             cores: topology.cores(),
             cpus: topology.cpus().len(),
-            memory_bytes,
+            memory_bytes: crate::run::meminfo("MemTotal"),
             kernel: read("/proc/sys/kernel/osrelease"),
             huge_pages: read("/sys/kernel/mm/transparent_hugepage/enabled").and_then(selected),
             virtual_machine: field("flags")

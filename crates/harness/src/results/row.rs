@@ -1,12 +1,12 @@
 //! One combination's results. The field names are those of `results.jsonl`.
 
 use super::{Build, Machine};
-use crate::format::{counted, grouped};
+use crate::format::{counted, grouped, optional, quantity};
 use serde::{Deserialize, Serialize};
 use std::fmt;
 
-/// The version of `results.jsonl` and `results.csv` that this release writes.
-pub(super) const FORMAT_VERSION: u32 = 1;
+/// The version of the result rows that this release writes.
+pub(crate) const FORMAT_VERSION: u32 = 1;
 
 /// How an energy figure came about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -34,7 +34,7 @@ impl fmt::Display for EnergySource {
 pub struct Row {
     /// The version of this format.
     pub format_version: u32,
-    /// `set` or `queue`.
+    /// `set`, `queue` or `micro`.
     pub workload: String,
     /// The structure's name.
     pub structure: String,
@@ -44,6 +44,8 @@ pub struct Row {
     pub sockets: usize,
     /// The frequency that was set, if one was.
     pub freq_ghz: Option<f64>,
+    /// The frequency then observed under load, on the CPU that was furthest from it.
+    pub freq_observed_ghz: Option<f64>,
     /// Queues: parallel work per item.
     pub work_ns: Option<f64>,
     /// Queues: `dedicated` or `mixed`.
@@ -54,6 +56,14 @@ pub struct Row {
     pub keys: Option<String>,
     /// Sets: the initial number of keys.
     pub size: Option<u64>,
+    /// Traversals: the distance between two reads.
+    pub stride_bytes: Option<usize>,
+    /// Traversals: pause instructions after each read.
+    pub pauses: Option<u32>,
+    /// Traversals: `local` or `remote`.
+    pub memory: Option<String>,
+    /// CAS latency: what the two CPUs share.
+    pub distance: Option<String>,
     /// Throughput over all threads.
     pub ops_per_s: f64,
     /// The low end of its interval.
@@ -140,6 +150,23 @@ pub struct Sample {
     pub energy_problem: Option<String>,
 }
 
+/// One line, such as `delta-set on 2 threads: 9.10 Mop/s, 5.89 µJ per operation (estimated)`.
+impl fmt::Display for Row {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (speed, energy) = (
+            quantity(self.ops_per_s, "op/s"),
+            optional(self.joules_per_op, "J"),
+        );
+        write!(
+            f,
+            "{}: {speed}, {energy} per operation",
+            self.setting_label()
+        )?;
+        self.energy_source
+            .map_or(Ok(()), |source| write!(f, " ({source})"))
+    }
+}
+
 impl Row {
     pub(crate) fn current_format() -> Self {
         Self {
@@ -164,6 +191,8 @@ impl Row {
                 .map(|percent| format!("{percent} % updates")),
             self.mode.as_ref().map(|mode| format!("{mode} threads")),
             self.work_ns.map(|work| format!("{work} ns of work")),
+            self.pauses
+                .map(|pauses| format!("{} per read", counted(pauses as usize, "pause"))),
         ];
         Vec::from_iter(parts.into_iter().flatten()).join(", ")
     }

@@ -7,6 +7,7 @@ use crate::energy::Activity;
 use crate::error::{Error, Result};
 use crate::results::{Row, Sample};
 use indicatif::{ProgressBar, ProgressStyle};
+use perjoule_platform::topology::{Cpu, Placement};
 use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -19,9 +20,13 @@ const SHORTEST_METERED_SECONDS: f64 = 0.1;
 const MOST_GROWTH: f64 = 50.0;
 
 /// One combination: what will be its row, and the workload's own parameters.
+#[derive(Clone)]
 pub(crate) struct Case<P> {
     pub(super) row: Row,
     pub(super) activity: Activity,
+    /// Overrides the lab's.
+    placement: Option<Placement>,
+    pub(super) cpus: Vec<Cpu>,
     parameters: P,
     scale: f64,
 }
@@ -31,9 +36,18 @@ impl<P> Case<P> {
         Self {
             row,
             activity,
+            placement: None,
+            cpus: Vec::new(),
             parameters,
             scale: 1.0,
         }
+    }
+
+    /// Runs this case on other CPUs than the lab's placement would choose.
+    pub(crate) fn on(mut self, placement: Placement) -> Self {
+        self.row.placement = placement.to_string();
+        self.placement = Some(placement);
+        self
     }
 }
 
@@ -48,12 +62,13 @@ pub(crate) struct Round<'a> {
 
 impl Lab {
     /// Measures every case. With `seconds`, each is scaled to last about that long.
-    pub(crate) fn interleave<P>(
+    pub(crate) fn interleave<P: Clone>(
         &self,
-        mut cases: Vec<Case<P>>,
+        cases: Vec<Case<P>>,
         seconds: Option<f64>,
         mut run: impl FnMut(&P, &Round) -> Result<Run>,
     ) -> Result<Vec<Row>> {
+        let mut cases = self.completed(cases)?;
         let progress = self.progress_bar(&cases);
         let mut random = Xoshiro256PlusPlus::seed_from_u64(self.options.seed);
         let mut order = Vec::from_iter(0..cases.len());
@@ -63,12 +78,16 @@ impl Lab {
             for &index in &order {
                 let case = &mut cases[index];
                 progress.set_message(case.row.setting_label());
+                if let Some((frequencies, ghz)) = self.frequencies.as_ref().zip(case.row.freq_ghz) {
+                    frequencies.hold(ghz)?;
+                }
                 let seed = round_seed ^ case.row.combination_number();
                 let mut attempt = |case: &Case<P>, scale, number: u64| {
-                    let (team, seed) = (
-                        self.team(case.row.threads)?,
-                        seed.wrapping_add(number << 48),
-                    );
+                    let team = Team {
+                        cpus: case.cpus.iter().map(|cpu| cpu.id).collect(),
+                        meter: self.basis.meter(),
+                    };
+                    let seed = seed.wrapping_add(number << 48);
                     run(&case.parameters, &Round { team, seed, scale }).map_err(|error| {
                         let (setting, workload) =
                             (case.row.setting_label(), case.row.workload_label());
@@ -82,10 +101,33 @@ impl Lab {
                 progress.inc(1);
             }
         }
-        cases
+        Ok(cases
             .into_iter()
-            .map(|case| self.summarise(case.row, case.activity))
-            .collect()
+            .map(|case| self.summarise(case.row, case.activity, &case.cpus))
+            .collect())
+    }
+
+    /// Gives each case its CPUs, and repeats it at each frequency.
+    fn completed<P: Clone>(&self, cases: Vec<Case<P>>) -> Result<Vec<Case<P>>> {
+        let mut completed = Vec::new();
+        for mut case in cases {
+            let placement = case.placement.as_ref().unwrap_or(&self.options.placement);
+            case.cpus = self
+                .topology
+                .place(placement, case.row.threads)
+                .map_err(Error::usage)?;
+            match &self.frequencies {
+                None => completed.push(case),
+                Some(frequencies) => completed.extend(frequencies.levels.iter().map(|level| {
+                    let mut case = case.clone();
+                    (case.row.freq_ghz, case.row.freq_observed_ghz) =
+                        (Some(level.ghz), level.observed_ghz);
+                    case.row.warnings.extend(level.warning.clone());
+                    case
+                })),
+            }
+        }
+        Ok(completed)
     }
 
     fn warm_up<P>(

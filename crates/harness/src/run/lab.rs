@@ -1,12 +1,13 @@
 //! The machine, made ready for benchmarks.
 
-use super::memory::meminfo;
-use super::team::Team;
-use crate::energy::EnergyBasis;
+use super::{Frequencies, OnSignal};
+
+use crate::energy::{EnergyBasis, Estimator};
 use crate::error::{Error, Result, require};
-use crate::profile::PowerProfile;
+
 use crate::results::{Build, Machine, Row};
 use crate::workload::distinct;
+use perjoule_platform::energy::Backend;
 use perjoule_platform::topology::{Cpu, Placement, Topology};
 use perjoule_platform::{Root, affinity};
 use std::path::PathBuf;
@@ -25,6 +26,12 @@ pub struct LabOptions {
     pub seed: u64,
     /// Which CPUs threads are pinned to.
     pub placement: Placement,
+    /// The meter that must work. By default the first that does is used, if any.
+    pub meter: Option<Backend>,
+    /// Frequencies in GHz at which to run every combination. If there are any, the lab
+    /// holds the machine's cpufreq settings until it is dropped, and SIGINT, SIGTERM,
+    /// SIGHUP and SIGQUIT restore them and end the process.
+    pub frequencies_ghz: Vec<f64>,
     /// A power profile to estimate from if energy cannot be measured, instead of the
     /// reference machine's.
     pub profile: Option<PathBuf>,
@@ -39,6 +46,8 @@ impl Default for LabOptions {
             reps: 5,
             seed: 1,
             placement: Placement::Dense,
+            meter: None,
+            frequencies_ghz: Vec::new(),
             profile: None,
             progress: false,
         }
@@ -52,6 +61,7 @@ pub struct Lab {
     /// The CPUs that this process may use.
     pub(super) topology: Topology,
     pub(super) basis: EnergyBasis,
+    pub(super) frequencies: Option<Frequencies>,
     machine: Machine,
 }
 
@@ -60,7 +70,7 @@ impl Lab {
     ///
     /// # Errors
     ///
-    /// If an option is out of range, or the profile cannot be read.
+    /// If an option is out of range, or the profile, meter or a frequency cannot be had.
     pub fn open(options: &LabOptions) -> Result<Self, Error> {
         let reps = options.reps;
         require!(
@@ -69,25 +79,44 @@ impl Lab {
         );
         let root = Root::new(&options.root);
         let topology = usable_topology(&root)?;
-        topology
-            .place(&options.placement, 1)
+        let order = topology
+            .place(&options.placement, topology.cpus().len())
             .map_err(Error::usage)?;
-        let profile = options
-            .profile
-            .as_deref()
-            .map(PowerProfile::read)
-            .transpose()?;
+        let cpus = distinct(&Vec::from_iter(order.iter().map(|cpu| cpu.id)));
+        let estimator = Estimator::new(options.profile.as_deref())?;
         Ok(Self {
+            basis: EnergyBasis::find(&root, options.meter, estimator)?,
+            frequencies: Frequencies::prepare(
+                &root,
+                &options.frequencies_ghz,
+                &cpus,
+                OnSignal::RestoreAndEnd,
+            )?,
             options: options.clone(),
-            machine: Machine::describe(&topology, meminfo("MemTotal")),
+            machine: Machine::describe(&topology),
             topology,
-            basis: EnergyBasis::find(&root, profile),
         })
     }
 
-    /// A sentence on where this lab's joules come from, to be shown with its results.
+    /// Restores the frequency settings. Dropping does that too, but cannot report a failure.
+    ///
+    /// # Errors
+    ///
+    /// If they cannot be written.
+    pub fn close(self) -> Result<(), Error> {
+        self.frequencies.map_or(Ok(()), Frequencies::restore)
+    }
+
+    /// Where this lab's joules come from and why, to be shown with its results.
     pub fn energy_notice(&self) -> String {
         self.basis.notice()
+    }
+
+    /// How many times each combination is multiplied by the frequencies.
+    pub(crate) fn frequency_count(&self) -> usize {
+        self.frequencies
+            .as_ref()
+            .map_or(1, |frequencies| frequencies.levels.len())
     }
 
     pub(crate) fn seed(&self) -> u64 {
@@ -109,15 +138,12 @@ impl Lab {
         }
     }
 
-    pub(super) fn place(&self, threads: usize) -> Result<Vec<Cpu>> {
-        (self.topology.place(&self.options.placement, threads)).map_err(Error::usage)
-    }
-
-    pub(super) fn team(&self, threads: usize) -> Result<Team<'_>> {
-        Ok(Team {
-            cpus: self.place(threads)?.iter().map(|cpu| cpu.id).collect(),
-            meter: self.basis.meter(),
-        })
+    /// Each CPU that the placement uses, once.
+    pub(crate) fn cpus_in_order(&self) -> Result<Vec<Cpu>> {
+        let order = self
+            .topology
+            .place(&self.options.placement, self.topology.cpus().len());
+        Ok(distinct(&order.map_err(Error::usage)?))
     }
 
     /// A row with everything that is known before measuring.
@@ -128,7 +154,7 @@ impl Lab {
             threads,
             placement: self.options.placement.to_string(),
             seed: self.options.seed,
-            started_at: format!("{:.0}", jiff::Timestamp::now()),
+            started_at: crate::results::now(),
             machine: self.machine.clone(),
             build: Build::current(),
             ..Row::current_format()
@@ -137,8 +163,16 @@ impl Lab {
 }
 
 /// Threads run on this machine whatever the root, so one without CPUs falls back to it.
-fn usable_topology(root: &Root) -> Result<Topology> {
+pub(crate) fn usable_topology(root: &Root) -> Result<Topology> {
     let allowed = affinity::allowed_cpus().map_err(Error::failed)?;
+    #[cfg(feature = "hwloc")]
+    if *root == Root::default()
+        && let Some(topology) = Topology::from_hwloc()
+            .map_err(Error::failed)?
+            .restricted_to(&allowed)
+    {
+        return Ok(topology);
+    }
     let within = |root: &Root| Topology::read(root).ok()?.restricted_to(&allowed);
     let topology = within(root)
         .or_else(|| within(&Root::default()))

@@ -18,7 +18,7 @@ pub(crate) fn available_memory() -> u64 {
 }
 
 /// A field of `/proc/meminfo`, in bytes.
-pub(super) fn meminfo(field: &str) -> Option<u64> {
+pub(crate) fn meminfo(field: &str) -> Option<u64> {
     let text = fs::read_to_string("/proc/meminfo").ok()?;
     let value = text
         .lines()

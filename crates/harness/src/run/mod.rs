@@ -1,13 +1,16 @@
 //! Running workloads: pinned threads, interleaved repetitions, one row per combination.
 
 mod disturbance;
+mod frequency;
 mod interleave;
 mod lab;
 mod memory;
 mod summarise;
 mod team;
 
+pub(crate) use frequency::{Frequencies, OnSignal};
 pub(crate) use interleave::Case;
+pub(crate) use lab::usable_topology;
 pub use lab::{Lab, LabOptions};
-pub(crate) use memory::available_memory;
+pub(crate) use memory::{available_memory, meminfo};
 pub(crate) use team::{Run, Stop, Team};

@@ -3,7 +3,7 @@
 use super::Lab;
 use super::team::Run;
 use crate::energy::{Activity, EnergyBasis};
-use crate::error::Result;
+
 use crate::format::counted;
 use crate::results::{EnergySource, Row, Sample};
 use perjoule_model::Summary;
@@ -45,12 +45,12 @@ fn spread(summary: Option<Summary>) -> [Option<f64>; 3] {
 }
 
 impl Lab {
-    pub(super) fn summarise(&self, mut row: Row, activity: Activity) -> Result<Row> {
+    pub(super) fn summarise(&self, mut row: Row, activity: Activity, cpus: &[Cpu]) -> Row {
         let samples = std::mem::take(&mut row.samples);
         let summary =
             |of: &dyn Fn(&Sample) -> Option<f64>| Summary::of(samples.iter().filter_map(of));
         let median = |of: fn(&Sample) -> Option<f64>| summary(&of).map(|summary| summary.median);
-        let cpus = self.place(row.threads)?;
+
         let distinct = |of: fn(&Cpu) -> usize| BTreeSet::from_iter(cpus.iter().map(of)).len();
         row.cpus = cpus.iter().map(|cpu| cpu.id).collect();
         row.sockets = distinct(|cpu| cpu.socket);
@@ -67,15 +67,17 @@ impl Lab {
 
         let mut estimate = None;
         match &self.basis {
-            EnergyBasis::Measured(meter) => {
+            EnergyBasis::Measured { meter, .. } => {
                 row.watts = median(|sample| sample.watts);
                 (row.package_w, row.dram_w) = (median(|s| s.package_w), median(|s| s.dram_w));
                 (row.core_w, row.uncore_w) = (median(|s| s.core_w), median(|s| s.uncore_w));
                 row.energy_source = row.watts.map(|_| EnergySource::Measured);
                 row.energy_meter = Some(meter.backend().to_string());
+                row.warnings.extend_from_slice(meter.notes());
             }
-            EnergyBasis::Estimated(estimator) => {
-                let (watts, profile) = estimator.watts(activity, distinct(|cpu| cpu.core));
+            EnergyBasis::Estimated { estimator, .. } => {
+                let (watts, profile) =
+                    estimator.watts(activity, distinct(|cpu| cpu.core) as f64, row.freq_ghz);
                 estimate = Some(watts);
                 (row.watts, row.energy_profile) = (estimate, Some(profile));
                 row.energy_source = Some(EnergySource::Estimated);
@@ -93,7 +95,7 @@ impl Lab {
         row.warnings
             .extend(warnings(&samples, row.threads, distinct(|cpu| cpu.core)));
         row.samples = samples;
-        Ok(row)
+        row
     }
 }
 

@@ -6,45 +6,66 @@
 use super::Cells;
 use super::columns::{ColumnMapping, meaning};
 use crate::error::{Error, Result};
+use std::cmp::Reverse;
 use std::path::Path;
 
 /// A space stands for any run of blanks.
 const DELIMITERS: [u8; 5] = [b',', b';', b'\t', b'|', b' '];
 const MOST_TITLE_LINES: usize = 100;
 
-pub(super) fn parse(path: &Path, text: &str, mappings: &[ColumnMapping]) -> Result<Cells> {
-    let mut best: Option<(usize, Vec<String>, u8, usize, usize)> = None;
-    let mut offset = 0;
-    for (index, line) in text
-        .split_inclusive('\n')
-        .take(MOST_TITLE_LINES)
-        .enumerate()
-    {
-        offset += line.len();
-        let line = line.trim_start_matches(['#', ' ']);
+struct Header {
+    names: Vec<String>,
+    delimiter: u8,
+    line: usize,
+    /// Where the rows start in the text.
+    end: usize,
+}
+
+fn find_header(text: &str, mappings: &[ColumnMapping]) -> Option<Header> {
+    let mut candidates = Vec::new();
+    let mut end = 0;
+    for (line, text) in (1..=MOST_TITLE_LINES).zip(text.split_inclusive('\n')) {
+        end += text.len();
         for delimiter in DELIMITERS {
-            let header = records(line, delimiter)
-                .next()
-                .map(|(_, cells)| cells)
-                .unwrap_or_default();
-            let known = header
-                .iter()
-                .filter(|name| meaning(name, mappings).is_some())
-                .count();
-            // A sentence can name columns too, among many other words.
-            let plausible = delimiter != b' ' || 2 * known >= header.len();
-            if plausible && known > best.as_ref().map_or(0, |(known, ..)| *known) {
-                best = Some((known, header, delimiter, index + 1, offset));
-            }
+            let first = records(text.trim_start_matches(['#', ' ']), delimiter).next();
+            let names = first.map(|(_, cells)| cells).unwrap_or_default();
+            candidates.push(Header {
+                names,
+                delimiter,
+                line,
+                end,
+            });
         }
     }
-    let Some((_, header, delimiter, header_line, offset)) = best else {
+    // A sentence can name columns too, but between blanks and among other words.
+    let score = |header: &Header| {
+        let known = header
+            .names
+            .iter()
+            .filter(|name| meaning(name, mappings).is_some())
+            .count();
+        (known, header.delimiter != b' ', Reverse(header.names.len()))
+    };
+    candidates
+        .into_iter()
+        .min_by_key(|header| Reverse(score(header)))
+        .filter(|header| score(header).0 > 0)
+}
+
+pub(super) fn parse(path: &Path, text: &str, mappings: &[ColumnMapping]) -> Result<Cells> {
+    let Some(Header {
+        names: header,
+        delimiter,
+        line: header_line,
+        end,
+    }) = find_header(text, mappings)
+    else {
         let example = "threads, sockets, freq_ghz, work_ns, ops_per_s or watts";
         let message = format!("no line names a known column; start it with a header of {example}");
         return Err(Error::in_file(path, message));
     };
     let mut rows = Vec::new();
-    for (line, cells) in records(&text[offset..], delimiter) {
+    for (line, cells) in records(&text[end..], delimiter) {
         let line = header_line + line;
         // The rule under a Markdown table's header is as empty as a blank line.
         let is_blank = cells

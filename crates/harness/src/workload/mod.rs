@@ -1,6 +1,7 @@
 //! The EXCESS report's benchmarks.
 
 mod keys;
+mod micro;
 mod parallel_work;
 mod queue;
 mod queue_loop;
@@ -9,6 +10,7 @@ mod set_loop;
 mod tally;
 
 pub use keys::Keys;
+pub(crate) use micro::{Micro, MicroWorkload};
 pub use queue::{Mode, QueueWorkload};
 pub(crate) use queue_loop::{QueueDriver, drive_queue};
 pub use set::SetWorkload;

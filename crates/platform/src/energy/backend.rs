@@ -1,8 +1,11 @@
 //! The interfaces to RAPL, and choosing among them.
 
-use super::{Meter, powercap};
-use crate::{Error, Root};
+use super::{Meter, msr, perf, powercap};
+use crate::msr::Device;
+use crate::topology::Topology;
+use crate::{Error, Processor, Root, perf_counter};
 use std::fmt;
+use std::str::FromStr;
 
 /// A way to read the counters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -10,17 +13,45 @@ use std::fmt;
 pub enum Backend {
     /// Files under `/sys/class/powercap`.
     Powercap,
+    /// The perf PMUs `power` and `power_core`.
+    Perf,
+    /// The registers, through `/dev/cpu/N/msr`.
+    Msr,
+    /// The registers, through `/dev/cpu/N/msr_safe`.
+    MsrSafe,
 }
 
 impl Backend {
-    /// Every backend, in order of preference.
-    pub const ALL: &[Self] = &[Self::Powercap];
+    /// Every backend, in order of preference. With the first two, the kernel applies
+    /// each model's units, also for models newer than this crate.
+    pub const ALL: &[Self] = &[Self::Powercap, Self::Perf, Self::Msr, Self::MsrSafe];
 }
 
 impl fmt::Display for Backend {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Powercap => "powercap",
+            Self::Perf => "perf",
+            Self::Msr => "msr",
+            Self::MsrSafe => "msr-safe",
+        })
+    }
+}
+
+impl FromStr for Backend {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self, Error> {
+        let names = Vec::from_iter(Self::ALL.iter().map(Self::to_string));
+        let found = names
+            .iter()
+            .position(|known| known == name)
+            .map(|index| Self::ALL[index]);
+        found.ok_or_else(|| {
+            Error::new(
+                format!("{name:?} is no meter"),
+                format!("choose among {}", names.join(", ")),
+            )
         })
     }
 }
@@ -64,8 +95,15 @@ impl Meter {
     ///
     /// If it is missing, or a package counter cannot be read.
     pub fn open(root: &Root, backend: Backend) -> Result<Self, Error> {
+        let registers = |name| {
+            let processor = Processor::of(root).or_else(Processor::running);
+            msr::channels(&Device { root, name }, processor, &Topology::read(root)?)
+        };
         let channels = match backend {
             Backend::Powercap => powercap::channels(root),
+            Backend::Perf => perf::channels(root, &perf_counter::open),
+            Backend::Msr => registers("msr"),
+            Backend::MsrSafe => registers("msr_safe"),
         };
         Self::start(backend, channels?)
     }

@@ -1,6 +1,6 @@
 //! One hardware counter, whichever interface it is read through.
 
-use crate::Error;
+use crate::perf_counter::Reader;
 
 /// What a counter covers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -26,7 +26,7 @@ pub(super) struct Channel {
     pub(super) joules_per_count: f64,
     /// The count at which it starts again from 0; `None` if it must never decrease.
     pub(super) lap: Option<u64>,
-    pub(super) read: Box<dyn FnMut() -> Result<u64, Error> + Send>,
+    pub(super) read: Reader,
 }
 
 /// A backend's counters, and what the user should know about them.

@@ -16,7 +16,11 @@ mod accumulator;
 mod backend;
 mod channel;
 mod meter;
+mod msr;
+mod perf;
 mod powercap;
+#[cfg(test)]
+mod tests;
 mod window;
 
 pub use backend::{Backend, Detection};

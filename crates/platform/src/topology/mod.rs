@@ -1,6 +1,8 @@
 //! Sockets, NUMA nodes, cores and hardware threads, and where to put threads on them.
 
 mod cpu_list;
+#[cfg(feature = "hwloc")]
+mod hwloc;
 mod placement;
 mod sysfs;
 
@@ -18,6 +20,8 @@ pub struct Cpu {
     pub id: usize,
     /// Its physical package.
     pub socket: usize,
+    /// Its die within that package.
+    pub die: usize,
     /// The lowest `id` on its physical core, which SMT siblings share.
     pub core: usize,
     /// Its NUMA node, if the machine tells.
@@ -50,6 +54,7 @@ impl Topology {
         let cpu = |id| Cpu {
             id,
             socket: 0,
+            die: 0,
             core: id,
             node: None,
             efficiency_core: false,
@@ -76,6 +81,20 @@ impl Topology {
     /// The hardware threads, by ascending `id`.
     pub fn cpus(&self) -> &[Cpu] {
         &self.cpus
+    }
+
+    pub(crate) fn cpu(&self, id: usize) -> Option<&Cpu> {
+        self.cpus.iter().find(|cpu| cpu.id == id)
+    }
+
+    /// CPUs numbered from 0, each given by its socket, die and core.
+    #[cfg(test)]
+    pub(crate) fn described(places: &[(usize, usize, usize)]) -> Self {
+        let mut topology = Self::flat(&Vec::from_iter(0..places.len())).unwrap();
+        for (cpu, place) in topology.cpus.iter_mut().zip(places) {
+            (cpu.socket, cpu.die, cpu.core) = *place;
+        }
+        topology
     }
 
     /// The number of physical cores.

@@ -61,7 +61,7 @@ impl Topology {
             return Err(refusal("the list of CPUs is empty".into()));
         }
         let find = |id: &usize| {
-            let cpu = self.cpus.iter().find(|cpu| cpu.id == *id).copied();
+            let cpu = self.cpu(*id).copied();
             cpu.ok_or_else(|| refusal(format!("CPU {id} is offline or outside the allowed set")))
         };
         ids.iter().map(find).collect()

@@ -15,7 +15,13 @@ pub(super) fn read_cpus(root: &Root) -> Vec<Cpu> {
         online.as_ref().is_none_or(|online| online.contains(id))
             && read_number::<u8>(&directory.join("online")).ok() != Some(0)
     });
-    let capacity = |directory: &Path| read_number::<u32>(&directory.join("cpu_capacity")).ok();
+    // Kernels before `cpu_atom` show a hybrid's slow cores only by their top frequency.
+    let capacity = |directory: &Path| {
+        let files = ["cpu_capacity", "cpufreq/cpuinfo_max_freq"];
+        files
+            .iter()
+            .find_map(|file| read_number::<u32>(&directory.join(file)).ok())
+    };
     let top_capacity = directories
         .iter()
         .filter_map(|(_, path)| capacity(path))
@@ -33,6 +39,7 @@ pub(super) fn read_cpus(root: &Root) -> Vec<Cpu> {
         Cpu {
             id: *id,
             socket,
+            die: read_number(&topology.join("die_id")).unwrap_or(0),
             core: *first_of_core.entry(core).or_insert(*id),
             node: nodes.get(id).copied().or_else(linked_node),
             efficiency_core: slow || atoms.contains(id),

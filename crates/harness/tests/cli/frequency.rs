@@ -1,0 +1,135 @@
+//! `--freq-ghz`, and the settings afterwards, however the run ends.
+
+use crate::support::*;
+use rustix::process::{Pid, Signal, kill_process};
+use std::process::{Child, Stdio};
+
+const ORIGINAL: [&str; 6] = [
+    "powersave",
+    "800000",
+    "1500000",
+    "performance",
+    "2500000",
+    "3000000",
+];
+const LONG_RUNS: [&str; 2] = [
+    "bench queue --structure crossbeam-seg --threads 1 --seconds 60 --freq-ghz 2",
+    "measure --freq-ghz 2 -- touch started; exec sleep 20",
+];
+
+fn files() -> impl Iterator<Item = String> {
+    let of = |policy| {
+        ["governor", "min_freq", "max_freq"].map(|file| path(policy, &format!("scaling_{file}")))
+    };
+    (0..2).flat_map(of)
+}
+
+fn path(policy: usize, file: &str) -> String {
+    format!("sys/devices/system/cpu/cpufreq/policy{policy}/{file}")
+}
+
+fn machine() -> Sandbox {
+    let sandbox = Sandbox::new();
+    files()
+        .zip(ORIGINAL)
+        .for_each(|(file, value)| sandbox.write(&file, value));
+    let cpus = Vec::from_iter((0..1024).map(|cpu| cpu.to_string())).join(" ");
+    for policy in 0..2 {
+        let fixed = [
+            ("cpuinfo_min_freq", "800000"),
+            ("cpuinfo_max_freq", "3000000"),
+            ("scaling_cur_freq", "2000000"),
+        ];
+        fixed
+            .into_iter()
+            .chain([("related_cpus", &*cpus)])
+            .for_each(|(file, value)| sandbox.write(&path(policy, file), value));
+    }
+    sandbox
+}
+
+fn settings(sandbox: &Sandbox) -> Vec<String> {
+    files().map(|file| sandbox.read(&file)).collect()
+}
+
+fn start(sandbox: &Sandbox, line: &str) -> Child {
+    let child = sandbox
+        .command(line)
+        .stdout(Stdio::null())
+        .stderr(Stdio::null())
+        .spawn()
+        .unwrap();
+    wait_until(|| settings(sandbox) == ["performance", "2000000", "2000000"].repeat(2));
+    wait_until(|| !line.starts_with("measure") || sandbox.path("started").exists());
+    child
+}
+
+#[test]
+fn each_frequency_gets_a_row_with_what_was_observed() {
+    let sandbox = machine();
+    let rows = sandbox.rows(&format!("{TINY_SET} --freq-ghz 1.2,2"));
+    assert_eq!(
+        [
+            &rows[0]["freq_ghz"],
+            &rows[1]["freq_ghz"],
+            &rows[1]["freq_observed_ghz"]
+        ],
+        [1.2, 2.0, 2.0]
+    );
+    let doubted = Vec::from_iter(
+        rows.iter()
+            .map(|row| row["warnings"].to_string().contains("ran at 2.00 GHz")),
+    );
+    assert_eq!(doubted, [true, false]);
+    assert_eq!(settings(&sandbox), ORIGINAL);
+}
+
+#[test]
+fn settings_are_untouched_unless_asked_for_and_restored_after_failures() {
+    let sandbox = machine();
+    let show = format!("cat {}", path(0, "scaling_max_freq"));
+    assert_eq!(
+        sandbox.succeed(&format!("measure -- {show}")).stdout,
+        "1500000"
+    );
+    let failed = sandbox.run(&format!("measure --freq-ghz 2.2 -- {show}; false"));
+    assert_eq!((failed.status, failed.stdout.trim()), (Some(1), "2200000"));
+    sandbox.assert_refuses("measure --freq-ghz 2.2 ./missing", "cannot run");
+    sandbox.assert_refuses("study --freq-ghz 2,4", "choose among 0.8 to 3 GHz");
+    sandbox.assert_refuses("study --freq-ghz 2400", "takes gigahertz");
+    assert_eq!(settings(&sandbox), ORIGINAL);
+}
+
+#[test]
+fn signals_restore() {
+    // A shell starts background jobs with SIGINT ignored, which perjoule respects.
+    let heeded = perjoule_platform::frequency::terminating_signals();
+    for signal in [Signal::INT, Signal::TERM]
+        .into_iter()
+        .filter(|signal| heeded.contains(&signal.as_raw()))
+    {
+        for line in LONG_RUNS {
+            let sandbox = machine();
+            let mut child = start(&sandbox, line);
+            kill_process(Pid::from_child(&child), signal).unwrap();
+            assert!(!child.wait().unwrap().success());
+            assert_eq!(settings(&sandbox), ORIGINAL, "{line}");
+            assert_eq!(sandbox.rows("restore")[0]["restored"], false);
+        }
+    }
+}
+
+#[test]
+fn a_second_run_is_refused_and_a_killed_one_repaired() {
+    for repair in ["restore", "list"] {
+        let sandbox = machine();
+        let mut child = start(&sandbox, LONG_RUNS[0]);
+        sandbox.assert_refuses("measure --freq-ghz 1 -- true", "another perjoule process");
+        assert_eq!(sandbox.run("restore").status, Some(1));
+        child.kill().unwrap();
+        child.wait().unwrap();
+        assert_ne!(settings(&sandbox), ORIGINAL);
+        sandbox.succeed(repair);
+        assert_eq!(settings(&sandbox), ORIGINAL);
+    }
+}

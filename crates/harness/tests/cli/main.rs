@@ -1,0 +1,8 @@
+//! The `perjoule` command, run as users run it.
+
+mod bench;
+mod frequency;
+mod measure;
+mod power;
+mod report;
+mod support;

@@ -1,0 +1,113 @@
+//! `fit power` and `predict power`.
+
+use crate::support::*;
+
+fn watts(threads: u32, ghz: f64) -> f64 {
+    30.0 + f64::from(threads.div_ceil(4)) * (2.0 * ghz + 1.0)
+        + f64::from(threads) * (0.5 * ghz.powf(2.5) + 0.2)
+}
+
+fn table() -> String {
+    let settings = (1..=8_u32).flat_map(|threads| [1.0, 1.5, 2.0, 3.0].map(|ghz| (threads, ghz)));
+    let row = |(threads, ghz): (u32, f64)| {
+        format!(
+            "{threads},{},{ghz},{}\n",
+            threads.div_ceil(4),
+            watts(threads, ghz)
+        )
+    };
+    "threads,sockets,freq_ghz,watts\n".to_owned() + &String::from_iter(settings.map(row))
+}
+
+#[test]
+fn a_profile_predicts_in_the_order_asked_and_flags_extrapolation() {
+    let sandbox = Sandbox::new();
+    sandbox.write("table.csv", table());
+    let fit = &sandbox.rows("fit power table.csv --out mine.toml")[0];
+    assert!(
+        fit["alpha"] == 2.5 && number(fit, "holdout_error") < 1e-6,
+        "{fit}"
+    );
+    sandbox.write("at.csv", "threads,freq_ghz\n7,2.4\n2,3.5\n");
+    let rows = sandbox.rows("predict power --profile mine.toml --at at.csv");
+    for (row, expected) in rows.iter().zip([watts(7, 2.4), watts(2, 3.5)]) {
+        assert_near(number(row, "watts"), expected, 1e-6);
+        assert!(
+            number(row, "low") <= number(row, "watts")
+                && number(row, "watts") <= number(row, "high")
+        );
+    }
+    assert_eq!(
+        [&rows[0]["extrapolates"], &rows[1]["extrapolates"]],
+        [false, true]
+    );
+    let estimated = &sandbox.rows(&format!("{TINY_SET} --profile mine.toml"))[0];
+    assert!(estimated["energy_source"] == "estimated" && estimated["energy_profile"] == "mine");
+    assert_near(number(estimated, "watts"), watts(1, 3.0), 1e-6);
+}
+
+#[test]
+fn encodings_and_line_ends_do_not_matter() {
+    let sandbox = Sandbox::new();
+    let text = format!(
+        "Größe: Messung 1\r\n{}",
+        table()
+            .replace(',', ";")
+            .replace('.', ",")
+            .replace('\n', "\r\n")
+    );
+    let utf16 = |text: &str, to_bytes: fn(u16) -> [u8; 2]| {
+        Vec::from_iter(text.encode_utf16().flat_map(to_bytes))
+    };
+    for bytes in [
+        format!("\u{feff}{}", table().replace('\n', "\r")).into_bytes(),
+        utf16(&format!("\u{feff}{text}"), u16::to_be_bytes),
+        utf16(&text, u16::to_le_bytes),
+        text.chars().map(|latin| latin as u8).collect(),
+    ] {
+        sandbox.write("table.csv", bytes);
+        assert_near(
+            number(
+                &sandbox.rows("fit power table.csv --out p.toml --overwrite")[0],
+                "static_w",
+            ),
+            30.0,
+            1e-6,
+        );
+    }
+}
+
+#[test]
+fn unusable_tables_and_profiles_are_refused() {
+    let sandbox = Sandbox::new();
+    let fit = "fit power t.csv --out p.toml";
+    sandbox.assert_refuses(fit, "t.csv: cannot read it");
+    for (table, message) in [
+        ("threads,watts\n1,2", "no column freq_ghz"),
+        ("threads,freq_ghz,watts\n", "too few"),
+        (
+            "threads,freq_ghz,watts,energy_source\n1,2,3,estimated",
+            "line 2: its power is estimated",
+        ),
+        ("PK\u{3}\u{4}\0\0\0\0binary", "not text"),
+    ] {
+        sandbox.write("t.csv", table);
+        sandbox.assert_refuses(fit, message);
+    }
+    sandbox.write("t.csv", table());
+    sandbox.succeed(fit);
+    sandbox.assert_refuses(fit, "--overwrite");
+    let profile = sandbox.read("p.toml");
+    for (from, to, message) in [
+        (
+            "format_version = 1",
+            "format_version = 99\nnovelty = 1",
+            "upgrade perjoule",
+        ),
+        ("alpha = ", "alfa = ", "unknown field `alfa`"),
+        ("alpha = 2.5", "alpha = nan", "finite"),
+    ] {
+        sandbox.write("p.toml", profile.replace(from, to));
+        sandbox.assert_refuses("predict power --profile p.toml --at t.csv", message);
+    }
+}

@@ -1,0 +1,94 @@
+//! Events of the kernel's dynamic PMUs, such as `power` and `msr`.
+
+use crate::root::{read_number, read_text};
+use crate::topology::parse_cpu_list;
+use crate::{Error, Root};
+use perf_event::Builder;
+use perf_event::events::Raw;
+use std::io;
+use std::path::PathBuf;
+
+/// Reads one count.
+pub(crate) type Reader = Box<dyn FnMut() -> Result<u64, Error> + Send>;
+
+/// What `perf_event_open` is asked for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Request {
+    pub(crate) pmu_type: u32,
+    pub(crate) config: u64,
+    pub(crate) cpu: usize,
+}
+
+pub(crate) struct Pmu {
+    directory: PathBuf,
+    pmu_type: u32,
+}
+
+impl Pmu {
+    pub(crate) fn find(root: &Root, name: &str) -> Result<Self, Error> {
+        let directory = root.join("sys/bus/event_source/devices").join(name);
+        let path = directory.join("type");
+        let remedy = "run `sudo modprobe rapl`; a virtual machine has no such events";
+        let pmu_type =
+            read_number(&path).map_err(|error| Error::io("read", &path, &error, remedy))?;
+        Ok(Self {
+            directory,
+            pmu_type,
+        })
+    }
+
+    /// One CPU for each counter. Opening an event on more would count twice.
+    pub(crate) fn cpus(&self) -> Result<Vec<usize>, Error> {
+        let path = self.directory.join("cpumask");
+        parse_cpu_list(
+            &read_text(&path)
+                .map_err(|error| Error::io("read", &path, &error, "update the kernel"))?,
+        )
+    }
+
+    /// `None` if the PMU does not list `event`.
+    pub(crate) fn request(&self, event: &str, cpu: usize) -> Option<Request> {
+        let terms = read_text(&self.directory.join("events").join(event)).ok()?;
+        let number = terms
+            .split(',')
+            .find_map(|term| term.strip_prefix("event=0x"))?;
+        Some(Request {
+            pmu_type: self.pmu_type,
+            config: u64::from_str_radix(number, 16).ok()?,
+            cpu,
+        })
+    }
+
+    /// What one count of `event` is worth.
+    pub(crate) fn scale(&self, event: &str) -> Option<f64> {
+        let scale = read_number::<f64>(&self.directory.join(format!("events/{event}.scale"))).ok();
+        scale.filter(|scale| scale.is_finite() && *scale > 0.0)
+    }
+}
+
+/// Counts for all processes on one CPU.
+pub(crate) fn open(request: Request) -> Result<Reader, Error> {
+    let failure = move |verb: &str, error: io::Error| {
+        let remedy = match error.kind() {
+            io::ErrorKind::PermissionDenied => {
+                "run as root, or run `sudo sysctl kernel.perf_event_paranoid=0`; in a container, \
+                 also allow perf_event_open (--cap-add PERFMON)"
+            }
+            _ => "check that `perf stat -a -e power/energy-pkg/ true` works",
+        };
+        let Request { config, cpu, .. } = request;
+        Error::new(
+            format!("cannot {verb} perf event {config:#x} on CPU {cpu}: {error}"),
+            remedy,
+        )
+    };
+    let mut builder = Builder::new(Raw::new(request.config));
+    builder.attrs_mut().type_ = request.pmu_type;
+    // These PMUs refuse any `exclude_*` bit, and the crate sets two by default.
+    builder.exclude_kernel(false).exclude_hv(false);
+    builder.any_pid().one_cpu(request.cpu).enabled(true);
+    let mut counter = builder.build().map_err(|error| failure("open", error))?;
+    Ok(Box::new(move || {
+        counter.read().map_err(|error| failure("read", error))
+    }))
+}
