@@ -26,22 +26,13 @@ impl Width {
         }
     }
 
-    #[inline(always)]
-    pub(super) fn decode(discriminant: u8) -> Self {
-        match discriminant {
-            4 => Self::U16,
-            5 => Self::U32,
-            _ => Self::U64,
-        }
-    }
-
     /// Calls `body` with the width as a constant, so that it is compiled once for each.
     #[inline(always)]
-    pub(super) fn specialise<R>(self, body: impl FnOnce(Self) -> R) -> R {
-        match self {
-            Self::U16 => body(Self::U16),
-            Self::U32 => body(Self::U32),
-            Self::U64 => body(Self::U64),
+    pub(super) fn specialise<R>(discriminant: u8, body: impl FnOnce(Self) -> R) -> R {
+        match discriminant {
+            4 => body(Self::U16),
+            5 => body(Self::U32),
+            _ => body(Self::U64),
         }
     }
 

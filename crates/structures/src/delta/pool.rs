@@ -9,7 +9,7 @@ use std::alloc::{self, Layout};
 use std::ptr::NonNull;
 
 /// Chunks grow with the tree up to this size. Their pages are touched only when used.
-const MAX_CHUNK_BYTES: usize = 2 << 20;
+const MAX_CHUNK_BYTES: usize = 32 << 20;
 
 #[derive(Default)]
 pub(super) struct Pool {
@@ -69,7 +69,7 @@ impl Shelf {
     fn add_chunk(&mut self, node: Layout) -> NonNull<u8> {
         let nodes = (self.nodes / 4).min(MAX_CHUNK_BYTES / node.size()).max(1);
         let layout = Layout::from_size_align(nodes * node.size(), node.align());
-        let layout = layout.expect("a chunk is one node, or at most 2 MiB");
+        let layout = layout.expect("a chunk is one node, or at most 32 MiB");
         // SAFETY: a node has a header, so the size is not zero.
         let chunk = NonNull::new(unsafe { alloc::alloc(layout) });
         let chunk = chunk.unwrap_or_else(|| alloc::handle_alloc_error(layout));

@@ -18,7 +18,7 @@ impl<K, V> LockedLeaf<'_, K, V> {
     #[inline(always)]
     pub(in crate::delta) fn insert(&mut self, index: usize, head: u64, key: K, value: V) {
         let (len, offset) = (self.len(), self.offset_of(head));
-        self.width().specialise(
+        self.with_width(
             #[inline(always)]
             |width| {
                 assert!(index <= len && len < Shape::<K, V>::capacity(width));
@@ -46,7 +46,7 @@ impl<K, V> LockedLeaf<'_, K, V> {
     pub(in crate::delta) fn remove(&mut self, index: usize) -> (K, V) {
         let len = self.len();
         assert!(index < len);
-        let (head, word) = self.width().specialise(
+        let (head, word) = self.with_width(
             #[inline(always)]
             |width| {
                 let head = self.low() + self.lanes(width).get(index);
@@ -117,7 +117,7 @@ impl<K, V> LockedLeaf<'_, K, V> {
         assert!(heads.len() <= Shape::<K, V>::capacity(width));
         self.header().width.store(width as u8, Relaxed);
         self.rescale_summary();
-        width.specialise(
+        self.with_width(
             #[inline(always)]
             |width| {
                 self.lanes(width).fill(self.low(), heads);

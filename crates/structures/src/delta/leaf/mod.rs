@@ -89,7 +89,12 @@ impl<'t, K, V> Leaf<'t, K, V> {
 
     #[inline(always)]
     pub(super) fn width(self) -> Width {
-        Width::decode(self.header().width.load(Relaxed))
+        self.with_width(|width| width)
+    }
+
+    #[inline(always)]
+    fn with_width<R>(self, body: impl FnOnce(Width) -> R) -> R {
+        Width::specialise(self.header().width.load(Relaxed), body)
     }
 
     #[inline(always)]

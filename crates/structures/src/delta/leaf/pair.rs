@@ -101,7 +101,7 @@ impl<K, V> Pair<'_, K, V> {
 impl Decoded {
     fn read<K, V>(&mut self, leaf: &LockedLeaf<K, V>, start: usize) {
         let range = start..start + leaf.len();
-        leaf.width().specialise(
+        leaf.with_width(
             #[inline(always)]
             |width| {
                 let heads = &mut self.heads[range.clone()];

@@ -32,21 +32,19 @@ pub(in crate::delta) struct Sighting<'t, K, V> {
 impl<'t, K, V> Leaf<'t, K, V> {
     /// The first line that may hold a lane of `offset` or more.
     #[inline(always)]
-    fn first_line(self, offset: u64, width: Width) -> usize {
+    fn first_line(self, offset: u64, width: Width, simd: Simd) -> usize {
         let header = self.header();
         let field = offset.wrapping_shr(header.summary_shift.load(Relaxed).into());
-        let fields = field.wrapping_mul(FIELD_ONES);
-        // Subtracting keeps a field's high bit exactly if the field is not smaller.
-        let not_below = |word: usize| {
-            (header.summary[word].load(Relaxed).wrapping_sub(fields) >> 15) & FIELD_ONES
-        };
-        let lines = Shape::<K, V>::lane_lines(width);
-        let (flags, fields_read) = match lines {
-            ..=4 => (not_below(0), FIELDS / 2),
-            _ => (not_below(0) + not_below(1), FIELDS),
-        };
-        let count = (flags.wrapping_mul(FIELD_ONES) >> 48) as usize;
-        fields_read.wrapping_sub(count).min(lines - 1)
+        // Only a torn read goes past the last line.
+        let (line, lines) = (
+            simd.count_fields_below(&header.summary, field),
+            Shape::<K, V>::lane_lines(width),
+        );
+        if lines.is_power_of_two() {
+            line % lines
+        } else {
+            line.min(lines - 1)
+        }
     }
 
     #[inline(always)]
@@ -58,20 +56,20 @@ impl<'t, K, V> Leaf<'t, K, V> {
         }
     }
 
-    /// How many lanes are below `offset`.
+    /// How many lanes are below `offset`, and whether the next one equals it.
     #[inline(always)]
-    fn count_below(self, offset: u64, width: Width, simd: Simd) -> usize {
+    fn search(self, offset: u64, width: Width, simd: Simd) -> (usize, bool) {
         let lines = self.lane_lines(width);
         let per_line = LINE_WORDS * width.per_word();
-        let mut line = self.first_line(offset, width);
+        let mut line = self.first_line(offset, width, simd);
         self.prefetch_values_of(line, width);
-        loop {
-            let below = simd.count_below(&lines[line], width, offset);
-            if below < per_line || line + 1 >= lines.len() {
-                return line * per_line + below;
-            }
+        let (mut below, mut equal) = simd.search(&lines[line], width, offset);
+        while below == per_line && line + 1 < lines.len() {
+            std::hint::cold_path();
             line += 1;
+            (below, equal) = simd.search(&lines[line], width, offset);
         }
+        (line * per_line + below, equal)
     }
 
     /// Starts loading every line that a search could need. One round trip to
@@ -89,11 +87,11 @@ impl<'t, K, V> Leaf<'t, K, V> {
 
     /// Starts loading the one line that the summary picks for `head`.
     #[inline(always)]
-    pub(in crate::delta) fn prefetch_line_for(self, head: u64) {
-        self.width().specialise(
+    pub(in crate::delta) fn prefetch_line_for(self, head: u64, simd: Simd) {
+        self.with_width(
             #[inline(always)]
             |width| {
-                let line = self.first_line(head.wrapping_sub(self.low()), width);
+                let line = self.first_line(head.wrapping_sub(self.low()), width, simd);
                 prefetch(&self.lane_lines(width)[line], 1);
             },
         );
@@ -113,16 +111,16 @@ impl<'t, K, V> Leaf<'t, K, V> {
         if head < low || head > self.high() {
             return None;
         }
-        let sighting = self.width().specialise(
+        let sighting = self.with_width(
             #[inline(always)]
             |width| {
                 if !prefetched {
                     self.prefetch_lanes(width);
                 }
-                let index = self.count_below(head - low, width, simd);
+                let (index, equal) = self.search(head - low, width, simd);
                 // No branch on what was loaded: the next operation can start meanwhile.
                 let slot = index.min(Shape::<K, V>::capacity(width) - 1);
-                let found = (index < self.len()) & (self.lanes(width).get(slot) == head - low);
+                let found = (index < self.len()) & equal;
                 let value_word = match Shape::<K, V>::storage() {
                     Storage::Words => self.value_words(width).get(slot),
                     _ => 0,
@@ -153,10 +151,10 @@ impl<K, V, M: Mode> LockedLeaf<'_, K, V, M> {
             return 0..len;
         };
         let (offset, span) = (self.offset_of(head), self.high() - self.low());
-        self.width().specialise(
+        self.with_width(
             #[inline(always)]
             |width| {
-                let start = self.count_below(offset, width, probe.simd);
+                let (start, _) = self.search(offset, width, probe.simd);
                 let is_tie = |index| index < len && self.lanes(width).get(index) == offset;
                 if !is_tie(start) {
                     start..start
@@ -165,7 +163,7 @@ impl<K, V, M: Mode> LockedLeaf<'_, K, V, M> {
                 } else if offset == span {
                     start..len
                 } else {
-                    start..self.count_below(offset + 1, width, probe.simd)
+                    start..self.search(offset + 1, width, probe.simd).0
                 }
             },
         )

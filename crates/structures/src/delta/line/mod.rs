@@ -6,6 +6,7 @@ mod x86;
 use super::lanes::{Lanes, Width};
 use crate::sync::MODEL_CHECKING;
 use crate::sync::atomic::AtomicU64;
+use crate::sync::atomic::Ordering::Relaxed;
 use std::fmt;
 use std::sync::OnceLock;
 
@@ -30,7 +31,7 @@ pub enum Simd {
 }
 
 impl Simd {
-    const ALL: [Self; 3] = [Self::Portable, Self::Avx2, Self::Avx512];
+    pub(super) const ALL: [Self; 3] = [Self::Portable, Self::Avx2, Self::Avx512];
 
     /// The path that this process uses: the widest that the processor has.
     ///
@@ -73,6 +74,37 @@ impl Simd {
             Self::Avx2 => unsafe { x86::count_below_avx2(line, width, probe) },
             _ => count_below_portable(line, width, probe),
         }
+    }
+}
+
+impl Simd {
+    /// As [`Self::count_below`], and also whether the next lane equals `probe`.
+    #[inline(always)]
+    pub(super) fn search(self, words: &Line, width: Width, probe: u64) -> (usize, bool) {
+        #[cfg(target_arch = "x86_64")]
+        if self == Self::Avx512 {
+            // SAFETY: trees take their path from `supported`, which checked the processor.
+            return unsafe { x86::search_avx512(words, width, probe) };
+        }
+        let below = self.count_below(words, width, probe);
+        let next = Lanes { words, width }.get(below % (LINE_WORDS * width.per_word()));
+        (below, next == probe)
+    }
+
+    /// How many of eight 15-bit numbers are below `probe`. Each is in a 16-bit field
+    /// whose high bit is set. If `probe` has more bits, the answer is any up to 8.
+    #[inline(always)]
+    pub(super) fn count_fields_below(self, fields: &[AtomicU64; 2], probe: u64) -> usize {
+        const ONES: u64 = 0x0001_0001_0001_0001;
+        #[cfg(target_arch = "x86_64")]
+        if self == Self::Avx512 {
+            // SAFETY: trees take their path from `supported`, which checked the processor.
+            return unsafe { x86::count_fields_below_avx512(fields, probe | 0x8000) };
+        }
+        // Subtracting clears a field's high bit exactly if the field is smaller.
+        let probes = probe.wrapping_mul(ONES);
+        let below = |word: &AtomicU64| !word.load(Relaxed).wrapping_sub(probes) >> 15 & ONES;
+        ((below(&fields[0]) + below(&fields[1])).wrapping_mul(ONES) >> 48) as usize
     }
 }
 

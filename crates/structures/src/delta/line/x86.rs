@@ -7,6 +7,7 @@
 
 use super::Line;
 use crate::delta::lanes::Width;
+use crate::sync::atomic::AtomicU64;
 use std::arch::asm;
 
 pub(super) fn has_avx2() -> bool {
@@ -14,7 +15,10 @@ pub(super) fn has_avx2() -> bool {
 }
 
 pub(super) fn has_avx512() -> bool {
-    has_avx2() && is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512bw")
+    has_avx2()
+        && is_x86_feature_detected!("avx512f")
+        && is_x86_feature_detected!("avx512bw")
+        && is_x86_feature_detected!("avx512vl")
 }
 
 /// # Safety
@@ -48,6 +52,69 @@ pub(super) unsafe fn count_below_avx512(line: &Line, width: Width, probe: u64) -
             Width::U32 => compare!("vpbroadcastd zmm16, {probe:e}", "vpcmpud"),
             Width::U64 => compare!("vpbroadcastq zmm16, {probe:r}", "vpcmpuq"),
         }
+    }
+    count
+}
+
+/// # Safety
+///
+/// [`has_avx512`] must hold.
+#[inline(always)]
+pub(super) unsafe fn search_avx512(line: &Line, width: Width, probe: u64) -> (usize, bool) {
+    let (count, equal): (usize, u32);
+    macro_rules! compare {
+        ($broadcast:literal, $compare:literal) => {
+            asm!(
+                $broadcast,
+                concat!($compare, " k1, zmm16, zmmword ptr [{line}], 6"),
+                concat!($compare, " k2, zmm16, zmmword ptr [{line}], 0"),
+                "kmovd {count:e}, k1",
+                "kmovd {equal:e}, k2",
+                "popcnt {count:e}, {count:e}",
+                line = in(reg) line.as_ptr(),
+                probe = in(reg) probe,
+                count = lateout(reg) count,
+                equal = lateout(reg) equal,
+                out("zmm16") _,
+                out("k1") _,
+                out("k2") _,
+                options(nostack, readonly),
+            )
+        };
+    }
+    // SAFETY: the caller vouches for the instructions. They read the 64 bytes of
+    // `line` as atomic loads would, and every register they write is declared.
+    unsafe {
+        match width {
+            Width::U16 => compare!("vpbroadcastw zmm16, {probe:e}", "vpcmpuw"),
+            Width::U32 => compare!("vpbroadcastd zmm16, {probe:e}", "vpcmpud"),
+            Width::U64 => compare!("vpbroadcastq zmm16, {probe:r}", "vpcmpuq"),
+        }
+    }
+    (count, equal != 0)
+}
+
+/// # Safety
+///
+/// [`has_avx512`] must hold.
+#[inline(always)]
+pub(super) unsafe fn count_fields_below_avx512(fields: &[AtomicU64; 2], probe: u64) -> usize {
+    let count: usize;
+    // SAFETY: the caller vouches for the instructions. They read the 16 bytes of
+    // `fields` as atomic loads would, and every register they write is declared.
+    unsafe {
+        asm!(
+            "vpbroadcastw xmm16, {probe:e}",
+            "vpcmpuw k1, xmm16, xmmword ptr [{fields}], 6",
+            "kmovd {count:e}, k1",
+            "popcnt {count:e}, {count:e}",
+            fields = in(reg) fields.as_ptr(),
+            probe = in(reg) probe,
+            count = lateout(reg) count,
+            out("zmm16") _,
+            out("k1") _,
+            options(nostack, readonly),
+        );
     }
     count
 }

@@ -131,7 +131,7 @@ fn leaves_towards_heads<'t, K, V>(
     // SAFETY: each node has been stepped down to level 0, or is a copy of the first.
     let leaves = nodes.map(|node| -> Leaf<K, V> { unsafe { node.cast() } });
     for (leaf, &head) in leaves.iter().zip(heads) {
-        leaf.prefetch_line_for(head);
+        leaf.prefetch_line_for(head, simd);
     }
     leaves
 }

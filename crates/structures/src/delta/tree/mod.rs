@@ -1,5 +1,6 @@
 //! The tree: its root, its nodes' lives, and one submodule per kind of operation.
 
+mod append;
 mod batch;
 mod bulk;
 mod ends;
@@ -54,6 +55,7 @@ pub(super) struct Tree<K, V> {
     /// Null until the first insertion. Afterwards it changes only under the
     /// exclusive latch of the root that it replaces.
     root: AtomicPtr<Header>,
+    last_leaf: append::LastLeaf,
     prober: Prober<K>,
     limits: Limits,
     count: Counter,
@@ -78,6 +80,7 @@ impl<K, V> Tree<K, V> {
     pub(super) fn configured(prober: Prober<K>, limits: Limits) -> Self {
         Self {
             root: AtomicPtr::new(ptr::null_mut()),
+            last_leaf: append::LastLeaf::default(),
             prober,
             limits,
             count: Counter::default(),

@@ -7,6 +7,7 @@ use super::Tree;
 use crate::delta::key::{Probe, integer, is_exact};
 use crate::delta::latch::{Exclusive, Shared};
 use crate::delta::leaf::{LockedLeaf, Shape, Sighting, Storage, value_of_word};
+use crate::delta::line::Simd;
 use crate::delta::node::Leaf;
 use std::borrow::Borrow;
 
@@ -98,9 +99,21 @@ impl<K: Ord + Clone, V> Tree<K, V> {
     }
 
     /// Whether an integer key is present, and its value word if the leaves have those.
+    ///
+    /// Each path is a function of its own. Sharing one would make all three save
+    /// registers, and every instruction saved lets more look-ups overlap their misses.
     #[inline(always)]
     fn read_word(&self, head: u64) -> (bool, u64) {
-        match self.sight(head) {
+        match self.prober.simd {
+            Simd::Avx512 => self.read_word_with::<{ Simd::Avx512 as usize }>(head),
+            Simd::Avx2 => self.read_word_with::<{ Simd::Avx2 as usize }>(head),
+            Simd::Portable => self.read_word_with::<{ Simd::Portable as usize }>(head),
+        }
+    }
+
+    #[inline(never)]
+    fn read_word_with<const PATH: usize>(&self, head: u64) -> (bool, u64) {
+        match self.sight_with(head, None, Simd::ALL[PATH]) {
             Some(sighting) => (sighting.found, sighting.value_word),
             None => self.read_word_contended(head),
         }
@@ -157,7 +170,7 @@ impl<K: Ord + Clone, V> Tree<K, V> {
     {
         if is_exact::<K>() {
             let head = integer::resolve::<K, Q>(query).ok()?;
-            if let Some(sighting) = self.sight(head) {
+            if let Some(sighting) = self.sight(head, None) {
                 if !sighting.found {
                     return None;
                 }
@@ -182,17 +195,21 @@ impl<K: Ord + Clone, V> Tree<K, V> {
     /// The slot of `key`: occupied, or with room to insert it.
     #[inline(always)]
     pub(in crate::delta) fn slot(&self, key: &K) -> Slot<'_, K, V> {
-        let sighting = is_exact::<K>().then(|| self.sight(integer::head_of(key)));
-        self.slot_from(sighting.flatten(), key)
+        self.slot_from(self.sight_key(key), key)
+    }
+
+    #[inline(always)]
+    fn sight_key(&self, key: &K) -> Option<Sighting<'_, K, V>> {
+        match is_exact::<K>() {
+            true => self.sight_for_insertion(integer::head_of(key)),
+            false => None,
+        }
     }
 
     /// The slot of `key` with room to insert it, if it is absent.
     #[inline(always)]
     pub(in crate::delta) fn vacant_slot(&self, key: &K) -> Option<Slot<'_, K, V>> {
-        let sighting = match is_exact::<K>() {
-            true => self.sight(integer::head_of(key)),
-            false => None,
-        };
+        let sighting = self.sight_key(key);
         if sighting.as_ref().is_some_and(|sighting| sighting.found) {
             return None;
         }

@@ -36,20 +36,34 @@ impl<K, V> Tree<K, V> {
         Some(unsafe { node.cast() })
     }
 
-    /// One attempt to read an integer key without writing to shared memory.
+    /// One attempt to read an integer key without writing to shared memory, in `leaf`
+    /// or else in the one that a descent finds.
     #[inline(always)]
-    pub(super) fn sight(&self, head: u64) -> Option<Sighting<'_, K, V>> {
+    pub(super) fn sight<'t>(
+        &'t self,
+        head: u64,
+        leaf: Option<Leaf<'t, K, V>>,
+    ) -> Option<Sighting<'t, K, V>> {
         // One branch here spares one in every line searched.
         match self.prober.simd {
-            Simd::Avx512 => self.sight_with(head, Simd::Avx512),
-            Simd::Avx2 => self.sight_with(head, Simd::Avx2),
-            Simd::Portable => self.sight_with(head, Simd::Portable),
+            Simd::Avx512 => self.sight_with(head, leaf, Simd::Avx512),
+            Simd::Avx2 => self.sight_with(head, leaf, Simd::Avx2),
+            Simd::Portable => self.sight_with(head, leaf, Simd::Portable),
         }
     }
 
     #[inline(always)]
-    fn sight_with(&self, head: u64, simd: Simd) -> Option<Sighting<'_, K, V>> {
-        self.leaf_towards(head, simd)?.sight(head, simd, false)
+    pub(super) fn sight_with<'t>(
+        &'t self,
+        head: u64,
+        leaf: Option<Leaf<'t, K, V>>,
+        simd: Simd,
+    ) -> Option<Sighting<'t, K, V>> {
+        let leaf = match leaf {
+            Some(leaf) => leaf,
+            None => self.leaf_towards(head, simd)?,
+        };
+        leaf.sight(head, simd, false)
     }
 
     /// Further attempts, which follow the B-link if the leaf was split meanwhile.

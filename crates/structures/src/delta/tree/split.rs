@@ -30,6 +30,7 @@ impl<K: Ord + Clone, V> Tree<K, V> {
             Ok(vacancy) => vacancy,
             Err(full) => self.split_leaf(&mut parent, child, full),
         };
+        self.remember_if_last(&leaf);
         Slot::at(leaf, Err(index), &probe)
     }
 
