@@ -101,6 +101,18 @@ fn a_set_takes_under_16_bytes_per_random_key_and_under_4_per_dense_key() {
 }
 
 #[test]
+fn dropping_returns_every_byte() {
+    // The first tree to grow looks up the number of CPUs, once for the process.
+    drop(DeltaSet::from_sorted(0..1000_u64));
+    let used = meter();
+    drop(DeltaSet::from_sorted((0..100_000_u64).map(|key| key << 40)));
+    drop(DeltaMap::from_iter(
+        (0..20_000).map(|key| (key.to_string(), Box::new(key))),
+    ));
+    assert_eq!(used(), 0);
+}
+
+#[test]
 fn shrinking_returns_what_removals_left() {
     let used = meter();
     let mut set = DeltaSet::from_sorted((0..200_000_u64).map(|key| key << 32));

@@ -98,7 +98,7 @@ impl<'t, K, V> Inner<'t, K, V> {
         (line * LINE_WORDS + simd.count_below(heads, Width::U64, head)) % FANOUT
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn count_below(self, head: u64, simd: Simd) -> usize {
         self.count_below_in(self.line_for(head, simd), head, simd)
     }
@@ -246,7 +246,9 @@ impl<'t, K, V> LockedInner<'t, K, V> {
             .map(|separator| self.head_of_separator(separator))
             .collect();
         self.heads().fill(0, &heads);
-        *self.keys_mut() = separators.into_iter().filter_map(|s| s.key).collect();
+        // Not `collect`, which would keep the allocation even for integer keys, whose
+        // trees are dropped without visiting their nodes.
+        (self.keys_mut()).extend(separators.into_iter().filter_map(|s| s.key));
         self.finish_update(children.len());
     }
 

@@ -13,6 +13,9 @@
 //! 3. No code of the user's runs while a node is half changed.
 //!
 //! Memory safety rests on these and on lengths, never on the keys' order.
+//!
+//! Hot paths are compiled once for each lane width and SIMD path. The largest are
+//! inlined in optimised builds only, which keeps other builds quick.
 
 mod counter;
 mod inner;

@@ -15,7 +15,7 @@ impl<K, V> LockedLeaf<'_, K, V> {
         self.encode(&[], &[]);
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(in crate::delta) fn insert(&mut self, index: usize, head: u64, key: K, value: V) {
         let (len, offset) = (self.len(), self.offset_of(head));
         self.with_width(
@@ -42,7 +42,7 @@ impl<K, V> LockedLeaf<'_, K, V> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(in crate::delta) fn remove(&mut self, index: usize) -> (K, V) {
         let len = self.len();
         assert!(index < len);

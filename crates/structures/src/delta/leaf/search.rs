@@ -57,7 +57,7 @@ impl<'t, K, V> Leaf<'t, K, V> {
     }
 
     /// How many lanes are below `offset`, and whether the next one equals it.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn search(self, offset: u64, width: Width, simd: Simd) -> (usize, bool) {
         let lines = self.lane_lines(width);
         let per_line = LINE_WORDS * width.per_word();
@@ -99,7 +99,7 @@ impl<'t, K, V> Leaf<'t, K, V> {
 
     /// Looks for an integer key without the latch. Fails if the key belongs to
     /// another leaf, or if a writer came by.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(in crate::delta) fn sight(
         self,
         head: u64,
@@ -221,7 +221,7 @@ impl<K, V> LockedLeaf<'_, K, V> {
         self.header().summary_shift.store(shift as u8, Relaxed);
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn summarise(&mut self, width: Width) {
         let header = self.header();
         let shift = header.summary_shift.load(Relaxed);

@@ -52,7 +52,7 @@ impl<K, V> Tree<K, V> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn sight_with<'t>(
         &'t self,
         head: u64,

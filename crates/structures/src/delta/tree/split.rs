@@ -13,6 +13,7 @@ use crate::delta::node::Bounds;
 
 /// A leaf and an index in it, or a pair and an index over both its leaves.
 type Vacancy<T> = (T, usize);
+type InLeaf<'t, K, V> = Vacancy<LockedLeaf<'t, K, V>>;
 
 impl<K: Ord + Clone, V> Tree<K, V> {
     /// As [`Self::slot`], for a key whose leaf was found full.
@@ -40,8 +41,8 @@ impl<K: Ord + Clone, V> Tree<K, V> {
         &'t self,
         parent: &mut LockedInner<'t, K, V>,
         child: usize,
-        (mut full, index): Vacancy<LockedLeaf<'t, K, V>>,
-    ) -> Result<Vacancy<LockedLeaf<'t, K, V>>, Vacancy<LockedLeaf<'t, K, V>>> {
+        (mut full, index): InLeaf<'t, K, V>,
+    ) -> Result<InLeaf<'t, K, V>, InLeaf<'t, K, V>> {
         for neighbour in [child.wrapping_sub(1), child + 1] {
             let leaf = (neighbour < parent.len()).then(|| parent.child(neighbour).leaf());
             let roomy = leaf.filter(|leaf| 4 * leaf.len() <= 3 * self.capacity(leaf.width()));
@@ -93,8 +94,8 @@ impl<K: Ord + Clone, V> Tree<K, V> {
         &'t self,
         parent: &mut LockedInner<'t, K, V>,
         child: usize,
-        (full, index): Vacancy<LockedLeaf<'t, K, V>>,
-    ) -> Vacancy<LockedLeaf<'t, K, V>> {
+        (full, index): InLeaf<'t, K, V>,
+    ) -> InLeaf<'t, K, V> {
         // Keys that arrive in order would leave half of every leaf empty for good.
         let cut = match index {
             0 => 1,

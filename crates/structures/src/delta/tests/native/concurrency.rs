@@ -24,7 +24,7 @@ where
         let (mut random, mut model) = (seeded(thread), BTreeMap::new());
         for step in 0..20_000 * effort() {
             let key = key(random.random_range(0..keys_each) * THREADS + thread);
-            let growing = step / (4 * keys_each) % 2 == 0;
+            let growing = (step / (4 * keys_each)).is_multiple_of(2);
             match random.random_range(0..10) {
                 0 | 1 => assert_eq!(map.get(&key), model.get(&key).copied()),
                 2 => assert_eq!(map.get_many([&key]), [model.get(&key).copied()]),

@@ -30,6 +30,11 @@ fn every_path_counts_like_a_plain_loop() {
                 for simd in Simd::supported() {
                     let count = simd.count_below(words, width, probe);
                     assert_eq!(count, expected, "{simd} {width:?} {probe} {numbers:?}");
+                    let is_padding = probe == max && len < 8 * width.per_word();
+                    assert_eq!(
+                        simd.search(words, width, probe),
+                        (expected, is_padding || numbers.contains(&probe))
+                    );
                 }
             }
         }
