@@ -23,8 +23,12 @@ enum Task {
     },
     /// Check the models against tables of real measurements
     Validate {
-        /// A folder of tables, or one that has them in `power/`
-        dir: PathBuf,
+        /// A folder of power tables, or one with `power/` and `throughput/`
+        #[arg(required_unless_present = "queues")]
+        dir: Option<PathBuf>,
+        /// Also check the queue model on this machine, which takes three minutes
+        #[arg(long)]
+        queues: bool,
     },
     /// Model-check the tree's latching, splitting and merging
     Loom,
@@ -53,7 +57,7 @@ fn main() -> Result<()> {
             };
             cargo.passing(&arguments).run()
         }
-        Task::Validate { dir } => validate::run(&dir),
+        Task::Validate { dir, queues } => validate::run(dir.as_deref(), queues),
         Task::Loom => checks::loom(),
         Task::Asan => checks::address_sanitizer(),
         Task::Soak { effort } => checks::soak(effort),

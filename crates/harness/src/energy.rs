@@ -1,7 +1,7 @@
 //! Where joules come from: counters if there are any, or else a named power profile.
 
 use crate::error::{Error, Result};
-use crate::profile::PowerProfile;
+use crate::profile::{PowerProfile, Profile};
 use perjoule_model::power::PowerModel;
 use perjoule_model::{Gigahertz, Setting, Watts};
 use perjoule_platform::Root;
@@ -143,26 +143,48 @@ impl EnergyBasis {
 #[derive(Debug)]
 pub(crate) struct Estimator {
     /// The user's, if not the reference machine's.
-    profile: Option<PowerProfile>,
+    profile: Option<(String, PowerProfile)>,
 }
 
 impl Estimator {
-    pub(crate) fn new(profile: Option<&Path>) -> Result<Self> {
-        let profile = profile.map(PowerProfile::read).transpose()?;
-        Ok(Self { profile })
+    pub(crate) const REFERENCE: Self = Self { profile: None };
+
+    pub(crate) fn new(path: Option<&Path>) -> Result<Self> {
+        let Some(path) = path else {
+            return Ok(Self::REFERENCE);
+        };
+        let Profile { name, power, .. } = Profile::read(path)?;
+        let power = power.ok_or_else(|| {
+            Error::in_file(
+                path,
+                "it has no power model; make one with `perjoule fit power`",
+            )
+        })?;
+        Ok(Self {
+            profile: Some((name, power)),
+        })
     }
 
     /// The power with `cores` busy on average, and the name of the profile that says so.
     /// Without a frequency, the profile's highest is assumed.
-    pub(crate) fn watts(&self, activity: Activity, cores: f64, ghz: Option<f64>) -> (f64, String) {
+    pub(crate) fn watts(
+        &self,
+        activity: Activity,
+        cores: f64,
+        mut ghz: Option<f64>,
+    ) -> (f64, String) {
         let whole = cores.ceil().max(1.0) as u32;
         let (name, model, sockets, top) = match &self.profile {
-            Some(PowerProfile { name, fit }) => (
-                name.clone(),
-                fit.model,
-                fit.coverage.sockets_for(whole),
-                fit.coverage.greatest.frequency,
-            ),
+            Some((name, power)) => {
+                let coverage = power.fit.coverage();
+                ghz = ghz.filter(|_| power.has_frequencies());
+                (
+                    name.clone(),
+                    power.fit.formula(),
+                    coverage.sockets_for(whole),
+                    coverage.greatest.frequency,
+                )
+            }
             None => {
                 let (program, model) = activity.reference();
                 let sockets = whole.div_ceil(REFERENCE_CORES_PER_SOCKET);
@@ -206,7 +228,7 @@ mod tests {
 
     #[test]
     fn reference_power_follows_the_published_fits() {
-        let watts = |activity, cores| Estimator { profile: None }.watts(activity, cores, None).0;
+        let watts = |activity, cores| Estimator::REFERENCE.watts(activity, cores, None).0;
         // 45.98 + 1.393 · 2.4 + 0.406 · 2.4^1.9, and 43.91 + 2 · 1.604 · 2.4 + 13 · (1.003 · 2.4^1.5 + 0.003)
         assert!((watts(Activity::MemoryBound, 1.0) - 51.4657).abs() < 1e-3);
         assert!((watts(Activity::ComputeBound, 13.0) - 100.1280).abs() < 1e-3);

@@ -43,6 +43,13 @@ pub(crate) fn optional(value: Option<f64>, unit: &str) -> String {
     value.map_or_else(|| UNAVAILABLE.into(), |value| quantity(value, unit))
 }
 
+/// The ends of an interval around `value`, in the unit that [`quantity`] gives that.
+pub(crate) fn span(value: f64, low: f64, high: f64) -> String {
+    [low, high]
+        .map(|end| significant(end / prefix_for(value).1))
+        .join("–")
+}
+
 /// Such as `4,194,303`.
 pub(crate) fn grouped(number: u64) -> String {
     let digits = number.to_string();
@@ -59,23 +66,23 @@ pub(crate) fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
-/// Aligned columns. Those whose cells start with a digit are aligned to the right.
+/// Aligned columns. Empty ones are left out, and numbers are aligned to the right.
 pub(crate) fn table(header: &[&str], rows: &[Vec<String>]) -> String {
     let header = Vec::from_iter(header.iter().map(ToString::to_string));
     let lines = || std::iter::once(&header).chain(rows);
     let layout = Vec::from_iter((0..header.len()).map(|column| {
         let width = lines().map(|line| line[column].chars().count()).max();
         let numeric = |row: &Vec<String>| row[column].starts_with(|c: char| c.is_ascii_digit());
-        (width.unwrap_or(0), rows.iter().any(numeric))
+        let is_used = rows.is_empty() || rows.iter().any(|row| !row[column].is_empty());
+        is_used.then(|| (width.unwrap_or(0), rows.iter().any(numeric)))
     }));
     let render = |line: &Vec<String>| {
-        let cells = line
-            .iter()
-            .zip(&layout)
-            .map(|(cell, &(width, right))| match right {
-                true => format!("{cell:>width$}"),
-                false => format!("{cell:<width$}"),
-            });
+        let cells = line.iter().zip(&layout).filter_map(|(cell, layout)| {
+            Some(match (*layout)? {
+                (width, true) => format!("{cell:>width$}"),
+                (width, false) => format!("{cell:<width$}"),
+            })
+        });
         Vec::from_iter(cells).join("  ").trim_end().to_owned()
     };
     Vec::from_iter(lines().map(render)).join("\n")

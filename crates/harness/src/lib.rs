@@ -16,6 +16,7 @@
 //! # Ok::<(), perjoule_harness::Error>(())
 //! ```
 
+mod campaign;
 mod catalogue;
 #[doc(hidden)]
 pub mod cli;

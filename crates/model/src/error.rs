@@ -4,15 +4,9 @@
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum FitError {
-    /// There are too few measurements.
-    #[error("{found} measurements are too few; the fit needs at least {needed}")]
-    #[non_exhaustive]
-    TooFew {
-        /// How many were given.
-        found: usize,
-        /// How many it takes.
-        needed: usize,
-    },
+    /// There is no measurement.
+    #[error("there are no measurements to fit")]
+    Empty,
     /// A measurement has an impossible value.
     #[error("measurement {} has an impossible {what}; it must be positive and finite", index + 1)]
     #[non_exhaustive]

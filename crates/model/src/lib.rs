@@ -1,20 +1,26 @@
 #![doc = include_str!("../README.md")]
 #![forbid(unsafe_code)]
 
+pub mod advice;
 mod diagnosis;
 mod error;
+mod fit;
 mod least_squares;
 mod pareto;
 pub mod power;
 mod prediction;
+pub mod queue;
+mod scaling;
 mod setting;
 mod summary;
 mod units;
 
-pub use diagnosis::Warning;
+pub use diagnosis::{Diagnosis, Warning};
 pub use error::FitError;
+pub use fit::{Fit, Formula};
 pub use pareto::pareto_optimal;
 pub use prediction::Prediction;
+pub use scaling::ScalingModel;
 pub use setting::{Coverage, Setting};
 pub use summary::{Interval, Summary};
-pub use units::{Gigahertz, Joules, OpsPerSecond, Watts};
+pub use units::{Gigahertz, Joules, Nanoseconds, OpsPerSecond, Watts};

@@ -15,6 +15,9 @@ pub struct Setting {
     pub frequency: Gigahertz,
 }
 
+/// Equal for equal settings, and usable as a key.
+pub(crate) type Identity = (u32, u32, u64);
+
 impl Setting {
     /// A setting of `threads` on `sockets` at `frequency`.
     pub fn new(threads: u32, sockets: u32, frequency: Gigahertz) -> Self {
@@ -23,6 +26,10 @@ impl Setting {
             sockets,
             frequency,
         }
+    }
+
+    pub(crate) fn identity(&self) -> Identity {
+        (self.threads, self.sockets, self.frequency.0.to_bits())
     }
 
     pub(crate) fn validate(&self, index: usize) -> Result<(), FitError> {

@@ -26,3 +26,24 @@ impl Div<OpsPerSecond> for Watts {
         Joules(self.0 / throughput.0)
     }
 }
+
+/// A short time, such as the work between two operations.
+#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
+pub struct Nanoseconds(pub f64);
+
+macro_rules! convert_with_f64 {
+    ($($unit:ident),*) => {$(
+        impl From<f64> for $unit {
+            fn from(number: f64) -> Self {
+                Self(number)
+            }
+        }
+
+        impl From<$unit> for f64 {
+            fn from(quantity: $unit) -> Self {
+                quantity.0
+            }
+        }
+    )*};
+}
+convert_with_f64!(Watts, Joules, Gigahertz, OpsPerSecond, Nanoseconds);

@@ -23,6 +23,8 @@ pub enum Kind {
     Set,
     /// A FIFO queue.
     Queue,
+    /// A LIFO stack.
+    Stack,
 }
 
 impl fmt::Display for Kind {
@@ -30,6 +32,7 @@ impl fmt::Display for Kind {
         f.write_str(match self {
             Self::Set => "set",
             Self::Queue => "queue",
+            Self::Stack => "stack",
         })
     }
 }

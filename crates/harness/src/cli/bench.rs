@@ -2,9 +2,10 @@
 
 use super::Global;
 use super::console::{Console, note};
-use super::lab_args::{LabArguments, present};
+use super::lab_args::{FolderArguments, LabArguments, present};
 use crate::catalogue::{Kind, Structure};
 use crate::error::Result;
+use crate::report::full_tables;
 use crate::results::{ResultFolder, Row};
 use crate::run::Lab;
 use crate::workload::{Keys, Micro, MicroWorkload, Mode, QueueWorkload, SetWorkload, distinct};
@@ -17,6 +18,14 @@ pub(super) enum Command {
     Queue(QueueArguments),
     /// Loops of single instructions, compare-and-swap, and array traversal
     Micro(MicroArguments),
+}
+
+#[derive(clap::Args)]
+struct Common {
+    #[command(flatten)]
+    folder: FolderArguments,
+    #[command(flatten)]
+    lab: LabArguments,
 }
 
 #[derive(clap::Args)]
@@ -51,7 +60,7 @@ pub(super) struct SetArguments {
     #[arg(long, value_enum, default_value_t)]
     keys: Keys,
     #[command(flatten)]
-    lab: LabArguments,
+    common: Common,
 }
 
 #[derive(clap::Args)]
@@ -68,7 +77,7 @@ pub(super) struct QueueArguments {
     #[arg(long, value_enum, default_value_t)]
     mode: Mode,
     #[command(flatten)]
-    lab: LabArguments,
+    common: Common,
 }
 
 #[derive(clap::Args)]
@@ -94,17 +103,19 @@ pub(super) struct MicroArguments {
     #[arg(long, value_name = "N", default_value_t = 1024)]
     array_mib: usize,
     #[command(flatten)]
-    lab: LabArguments,
+    common: Common,
+}
+
+pub(super) fn structures_named(names: &[String]) -> Result<Vec<Structure>> {
+    let names = distinct(&Vec::from_iter(names.iter().map(|name| name.trim())));
+    names.into_iter().map(Structure::named).collect()
 }
 
 impl Selection {
     fn structures(&self, kind: Kind) -> Result<Vec<Structure>> {
-        let names = distinct(&Vec::from_iter(
-            self.structure.iter().map(|name| name.trim()),
-        ));
-        match names.is_empty() {
+        match self.structure.is_empty() {
             true => Ok(Structure::all_of(kind).collect()),
-            false => names.into_iter().map(Structure::named).collect(),
+            false => structures_named(&self.structure),
         }
     }
 }
@@ -122,7 +133,7 @@ pub(super) fn run(command: &Command, global: &Global, console: &Console) -> Resu
                 keys: arguments.keys,
             };
             workload.check(&structures)?;
-            measure(&arguments.lab, global, console, |lab| {
+            measure(&arguments.common, global, console, |lab| {
                 lab.bench_sets(&structures, &workload)
             })
         }
@@ -136,7 +147,7 @@ pub(super) fn run(command: &Command, global: &Global, console: &Console) -> Resu
                 array_mib: arguments.array_mib,
             };
             workload.check()?;
-            measure(&arguments.lab, global, console, |lab| {
+            measure(&arguments.common, global, console, |lab| {
                 let (rows, skipped) = lab.bench_micro(&workload)?;
                 skipped.iter().for_each(note);
                 Ok(rows)
@@ -151,7 +162,7 @@ pub(super) fn run(command: &Command, global: &Global, console: &Console) -> Resu
                 mode: arguments.mode,
             };
             workload.check(&structures)?;
-            measure(&arguments.lab, global, console, |lab| {
+            measure(&arguments.common, global, console, |lab| {
                 lab.bench_queues(&structures, &workload)
             })
         }
@@ -159,21 +170,24 @@ pub(super) fn run(command: &Command, global: &Global, console: &Console) -> Resu
 }
 
 fn measure(
-    arguments: &LabArguments,
+    Common {
+        folder: output,
+        lab,
+    }: &Common,
     global: &Global,
     console: &Console,
     bench: impl FnOnce(&Lab) -> Result<Vec<Row>>,
 ) -> Result<()> {
-    let lab = arguments.open(global)?;
-    let claim = |folder| ResultFolder::claim(folder, arguments.overwrite);
-    let mut folder = arguments.out.as_deref().map(claim).transpose()?;
+    let lab = lab.open(global)?;
+    let claim = |folder| ResultFolder::claim(folder, output.overwrite);
+    let mut folder = output.out.as_deref().map(claim).transpose()?;
     console.say(lab.energy_notice())?;
     let rows = bench(&lab)?;
     // If saving fails, the results are at least on the screen.
     let saved = folder.as_mut().map_or(Ok(()), |folder| folder.save(&rows));
     present(
         &rows,
-        |group| group.rows.clone(),
+        full_tables,
         folder.as_ref().filter(|_| saved.is_ok()),
         console,
     )?;

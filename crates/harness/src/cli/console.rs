@@ -1,9 +1,7 @@
 //! Standard output carries results, as text or as JSON Lines. All else goes to standard error.
 
 use crate::error::{Error, Result};
-use crate::format;
-use crate::report::Group;
-use crate::results::{Row, json_line};
+use crate::results::json_line;
 use serde::Serialize;
 use std::fmt::Display;
 use std::io::{self, Write};
@@ -52,11 +50,4 @@ impl Console {
             false => Self::print(for_people()),
         }
     }
-}
-
-/// A group's title above a table of `rows`.
-pub(super) fn group_table(group: &Group, rows: &[&Row]) -> String {
-    let (header, lines) = group.cells(rows);
-    let header = Vec::from_iter(header.iter().map(String::as_str));
-    format!("\n{}\n{}", group.title, format::table(&header, &lines))
 }

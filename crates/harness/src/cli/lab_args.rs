@@ -1,9 +1,9 @@
 //! The options that `study` and `bench` share, and the way both end.
 
 use super::Global;
-use super::console::{Console, group_table, warn};
+use super::console::{Console, warn};
 use crate::error::Result;
-use crate::report::{Group, groups};
+use crate::report::{Group, accuracy, groups};
 use crate::results::{ResultFolder, Row};
 use crate::run::{Lab, LabOptions};
 use perjoule_platform::energy::Backend;
@@ -27,7 +27,7 @@ pub(super) struct EnergyArguments {
 pub(super) struct LabArguments {
     /// Recorded runs of each combination
     #[arg(long, value_name = "N", default_value_t = LabOptions::default().reps)]
-    pub(super) reps: usize,
+    reps: usize,
     /// Fixes the keys, the operations and the order of runs
     #[arg(long, value_name = "N", default_value_t = LabOptions::default().seed)]
     seed: u64,
@@ -36,9 +36,13 @@ pub(super) struct LabArguments {
     placement: Placement,
     /// Run everything at each of these frequencies, and restore the settings afterwards
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
-    freq_ghz: Vec<f64>,
+    pub(super) freq_ghz: Vec<f64>,
     #[command(flatten)]
     energy: EnergyArguments,
+}
+
+#[derive(clap::Args)]
+pub(super) struct FolderArguments {
     /// Write report.html, results.jsonl and results.csv to DIR
     #[arg(long, value_name = "DIR")]
     pub(super) out: Option<PathBuf>,
@@ -62,40 +66,42 @@ impl LabArguments {
     }
 }
 
-/// Warnings, a table of the rows that `shown` picks, the verdicts, and where the report is.
-pub(super) fn present(
-    rows: &[Row],
-    shown: for<'a> fn(&Group<'a>) -> Vec<&'a Row>,
-    folder: Option<&ResultFolder>,
-    console: &Console,
-) -> Result<()> {
-    let groups = groups(rows);
-    let mut warnings = Vec::new();
-    for warning in groups.iter().flat_map(Group::warnings) {
-        if !warnings.contains(&warning) {
-            warnings.push(warning);
-        }
-    }
-    let limit = if folder.is_some() {
-        SHOWN_WARNINGS
-    } else {
-        usize::MAX
-    };
-    warnings.iter().take(limit).for_each(warn);
+/// Past `limit`, the rest are left to the report.
+pub(super) fn show_warnings(rows: &[Row], limit: usize) {
+    let all = groups(rows).into_iter().flat_map(|group| group.warnings());
+    let warnings = crate::report::grouped(all, String::clone);
+    warnings.iter().take(limit).for_each(|same| warn(&same[0]));
     if warnings.len() > limit {
         warn(format_args!(
             "{} more warnings are in the report",
             warnings.len() - limit
         ));
     }
-    console.rows(rows, || {
-        Vec::from_iter(groups.iter().map(|group| group_table(group, &shown(group)))).join("\n")
-    })?;
+}
+
+/// Warnings, the rows or `tables` of them, the verdicts, and where the report is.
+pub(super) fn present(
+    rows: &[Row],
+    tables: fn(&[Group]) -> String,
+    folder: Option<&ResultFolder>,
+    console: &Console,
+) -> Result<()> {
+    show_warnings(
+        rows,
+        if folder.is_some() {
+            SHOWN_WARNINGS
+        } else {
+            usize::MAX
+        },
+    );
+    let groups = groups(rows);
+    console.rows(rows, || tables(&groups))?;
     console.say("")?;
     groups
         .iter()
         .filter_map(Group::verdict)
-        .try_for_each(|verdict| console.say(verdict))?;
+        .chain(accuracy(rows))
+        .try_for_each(|sentence| console.say(sentence))?;
     folder.map_or(Ok(()), |folder| {
         console.say(format_args!("\nReport: {}", folder.report_path().display()))
     })

@@ -1,13 +1,16 @@
 //! The command line. It is public for the binary's sake, and no stable Rust API.
 
+mod advise;
 mod bench;
+mod calibrate;
 mod console;
 mod doctor;
+mod fit;
 mod import;
 mod lab_args;
 mod list;
 mod measure;
-mod power;
+mod predict;
 mod report;
 mod study;
 
@@ -59,24 +62,16 @@ enum Command {
     Restore,
     /// Fit a model to a table of measurements
     #[command(subcommand)]
-    Fit(Fit),
+    Fit(fit::Command),
     /// Predict from a fitted profile
     #[command(subcommand)]
-    Predict(Predict),
+    Predict(predict::Command),
+    /// Make the fewest runs that model this machine, and write a profile
+    Calibrate(calibrate::Arguments),
+    /// Rank settings under a power cap or throughput floor, and name the next run to make
+    Advise(advise::Arguments),
     /// Make a report from stored results
     Report(report::Arguments),
-}
-
-#[derive(Subcommand)]
-enum Fit {
-    /// Watts from threads, sockets and frequency
-    Power(power::FitArguments),
-}
-
-#[derive(Subcommand)]
-enum Predict {
-    /// Watts from threads, sockets and frequency
-    Power(power::PredictArguments),
 }
 
 /// Runs the command that the process was started with.
@@ -110,8 +105,10 @@ fn run(command: Command, global: &Global) -> Result<ExitCode> {
         Command::Study(arguments) => study::run(&arguments, global, console),
         Command::List => list::run(console),
         Command::Bench(command) => bench::run(&command, global, console),
-        Command::Fit(Fit::Power(arguments)) => power::fit(&arguments, console),
-        Command::Predict(Predict::Power(arguments)) => power::predict(&arguments, console),
+        Command::Fit(command) => fit::run(&command, console),
+        Command::Calibrate(arguments) => calibrate::run(&arguments, global, console),
+        Command::Advise(arguments) => advise::run(&arguments, global, console),
+        Command::Predict(command) => predict::run(&command, console),
         Command::Report(arguments) => report::run(&arguments, console),
     }?;
     Ok(ExitCode::SUCCESS)
@@ -121,7 +118,11 @@ fn run(command: Command, global: &Global) -> Result<ExitCode> {
 fn repair_frequency(global: &Global, command: &Command) {
     let measures = matches!(
         command,
-        Command::Study(_) | Command::Bench(_) | Command::Measure(_) | Command::Doctor
+        Command::Study(_)
+            | Command::Calibrate(_)
+            | Command::Bench(_)
+            | Command::Measure(_)
+            | Command::Doctor
     );
     match perjoule_platform::frequency::recover(&perjoule_platform::Root::new(&global.root)) {
         Ok(true) => note("Restored the CPU frequency settings that an earlier run left changed."),

@@ -14,9 +14,6 @@ use series::{Series, Slice};
 use std::ffi::OsString;
 use std::time::{Duration, Instant};
 
-/// RAPL advances once a millisecond, so a shorter run is off by more than 1 %.
-const SHORTEST_TRUSTED_SECONDS: f64 = 0.1;
-
 /// Joules by component, each over the time that its row covers.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
 pub(crate) struct Components {
@@ -151,7 +148,7 @@ impl Measurement {
         self.per_socket = energy.sockets().into_iter().map(socket).collect();
         self.energy_source = self.energy.package_j.map(|_| EnergySource::Measured);
         self.warnings.extend(energy.problems());
-        if self.seconds < SHORTEST_TRUSTED_SECONDS {
+        if self.seconds < crate::run::SHORTEST_METERED_SECONDS {
             self.warnings.push(
                 "the run took under 0.1 s, which is too short for the counters; make it longer"
                     .into(),

@@ -49,6 +49,13 @@ pub(super) struct Axis {
     pub(super) scale: Scale,
 }
 
+impl Axis {
+    pub(super) fn new(name: impl Into<String>, unit: &'static str, scale: Scale) -> Self {
+        let name = name.into();
+        Self { name, unit, scale }
+    }
+}
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Scale {
     /// From zero, or logarithmic if the values span a factor of more than 20.
@@ -68,14 +75,15 @@ pub(super) struct Series {
     /// Picks the colour and shape.
     pub(super) style: usize,
     pub(super) points: Vec<Point>,
+    /// Drawn in the same colour; it need not pass through the points.
+    pub(super) line: Vec<(f64, f64)>,
 }
 
 pub(super) struct Chart {
     pub(super) x: Axis,
     pub(super) y: Axis,
     pub(super) series: Vec<Series>,
-    /// Whether lines join each series' points.
-    pub(super) joined: bool,
+
     /// A dashed line, and its name.
     pub(super) guide: Option<(&'static str, Vec<(f64, f64)>)>,
 }
@@ -288,19 +296,16 @@ impl Chart {
         let count = self.series.len() as i32;
         for (number, series) in (0..).zip(&self.series) {
             let shift = (2 * number + 1 - count) * room.min(9 * count) / (2 * count);
-            let shifted = |point: &Point, height| {
-                let (across, down) = pixel(point.x, height);
+            let shifted = |at_x, height| {
+                let (across, down) = pixel(at_x, height);
                 (across + shift, down)
             };
             let colour = COLOURS[series.style % COLOURS.len()];
-            if self.joined {
-                let line =
-                    Vec::from_iter(series.points.iter().map(|point| shifted(point, point.y)));
-                area.draw(&PathElement::new(line, colour.stroke_width(2)))?;
-            }
+            let line = Vec::from_iter(series.line.iter().map(|&(at_x, at_y)| shifted(at_x, at_y)));
+            area.draw(&PathElement::new(line, colour.stroke_width(2)))?;
             for point in &series.points {
                 if let Some((low, high)) = point.interval {
-                    let ((at, bottom), (_, top)) = (shifted(point, low), shifted(point, high));
+                    let ((at, bottom), (_, top)) = (shifted(point.x, low), shifted(point.x, high));
                     let bar = [
                         (at - 3, bottom),
                         (at + 3, bottom),
@@ -311,7 +316,7 @@ impl Chart {
                     ];
                     area.draw(&PathElement::new(bar, colour))?;
                 }
-                area.draw(&marker(series.style, shifted(point, point.y)))?;
+                area.draw(&marker(series.style, shifted(point.x, point.y)))?;
             }
         }
         Ok(())

@@ -1,79 +1,82 @@
 //! The charts of a group of rows.
 
-use super::Group;
 use super::chart::{Axis, Chart, Point, Scale, Series};
+use super::{Group, grouped};
 use crate::results::Row;
 use perjoule_model::{Joules, OpsPerSecond, pareto_optimal};
-use std::collections::HashMap;
 
-fn axis(name: impl Into<String>, unit: &'static str, scale: Scale) -> Axis {
-    let name = name.into();
-    Axis { name, unit, scale }
-}
+/// A figure and its interval.
+type Figure = Option<(f64, Option<(f64, f64)>)>;
 
 impl Group<'_> {
     /// Each chart with its caption. Without energy there is only the first.
-    pub(super) fn figures(&self) -> Vec<(&'static str, Chart)> {
-        let throughput = || axis("Throughput", "op/s", Scale::Amount);
-        let energy = || axis(self.labelled("Energy per op"), "J", Scale::Amount);
-        let by_threads = |y, value: fn(&Row) -> Option<(f64, Option<(f64, f64)>)>| Chart {
-            x: axis("Threads", "", Scale::Levels),
-            y,
-            series: self.series(|row| Some((row.threads as f64, value(row)?))),
-            joined: true,
-            guide: None,
+    pub(super) fn figures(&self) -> Vec<(String, Chart)> {
+        let throughput = || Axis::new("Throughput", "op/s", Scale::Amount);
+        let energy = || Axis::new(self.labelled("Energy per op"), "J", Scale::Amount);
+        let by_threads = |y, figure: fn(&Row) -> Figure| {
+            let mut series = self.series(|row| row.threads as f64, figure);
+            for Series { points, line, .. } in &mut series {
+                line.extend(points.iter().map(|point| (point.x, point.y)));
+            }
+            Chart {
+                x: Axis::new("Threads", "", Scale::Levels),
+                y,
+                series,
+                guide: None,
+            }
         };
         let speed = by_threads(throughput(), |row| {
             Some((row.ops_per_s, row.ops_per_s_low.zip(row.ops_per_s_high)))
         });
-        let mut figures = vec![("Throughput: higher is better", speed)];
+        let mut figures = vec![("Throughput: higher is better".into(), speed)];
         if self.energy_source().is_some() {
             let trade_off = Chart {
                 x: throughput(),
                 y: energy(),
-                series: self.series(|row| Some((row.ops_per_s, joules(row)?))),
-                joined: false,
+                series: self.series(|row| row.ops_per_s, joules),
                 guide: Some(("Pareto frontier", self.frontier())),
             };
             figures.push((
-                "Energy per operation: lower is better",
+                "Energy per operation: lower is better".into(),
                 by_threads(energy(), joules),
             ));
-            figures.push(("Trade-off: the lower right is best", trade_off));
+            figures.push(("Trade-off: the lower right is best".into(), trade_off));
         }
         figures
     }
 
     /// One series for each structure, frequency and placement.
-    fn series(
-        &self,
-        point: impl Fn(&Row) -> Option<(f64, (f64, Option<(f64, f64)>))>,
-    ) -> Vec<Series> {
-        let mut all: Vec<Series> = Vec::new();
-        let mut positions = HashMap::new();
-        for row in &self.rows {
+    fn series(&self, x: fn(&Row) -> f64, figure: fn(&Row) -> Figure) -> Vec<Series> {
+        let name = |row: &Row| {
+            let is_placed_apart =
+                row.workload != "micro" && row.placement != self.rows[0].placement;
             let mut name = row.structure.clone();
             name.extend(row.freq_ghz.map(|ghz| format!(", {ghz} GHz")));
-            name.extend(
-                (row.workload != "micro" && row.placement != self.rows[0].placement)
-                    .then(|| format!(", {}", row.placement)),
-            );
-            let style = *positions.entry(name.clone()).or_insert(all.len());
-            if style == all.len() {
-                let points = Vec::new();
-                all.push(Series {
-                    name,
-                    style,
-                    points,
-                });
+            name.extend(is_placed_apart.then(|| format!(", {}", row.placement)));
+            name
+        };
+        let series = |(style, rows): (usize, Vec<&Row>)| {
+            let point = |row: &&Row| {
+                figure(row).map(|(y, interval)| Point {
+                    x: x(row),
+                    y,
+                    interval,
+                })
+            };
+            let mut points = Vec::from_iter(rows.iter().filter_map(point));
+            points.sort_by(|a, b| a.x.total_cmp(&b.x));
+            Series {
+                name: name(rows[0]),
+                style,
+                points,
+                line: Vec::new(),
             }
-            all[style]
-                .points
-                .extend(point(row).map(|(x, (y, interval))| Point { x, y, interval }));
-        }
-        all.iter_mut()
-            .for_each(|series| series.points.sort_by(|a, b| a.x.total_cmp(&b.x)));
-        all
+        };
+        grouped(self.rows.iter().copied(), |row| name(row))
+            .into_iter()
+            .enumerate()
+            .map(series)
+            .collect()
     }
 
     /// Whether each row is on the Pareto frontier.
@@ -106,7 +109,7 @@ impl Group<'_> {
     }
 }
 
-fn joules(row: &Row) -> Option<(f64, Option<(f64, f64)>)> {
+fn joules(row: &Row) -> Figure {
     Some((
         row.joules_per_op?,
         row.joules_per_op_low.zip(row.joules_per_op_high),

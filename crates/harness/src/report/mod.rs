@@ -1,14 +1,31 @@
 //! What results say: verdicts in plain sentences, and one HTML page with charts.
 
+mod accuracy;
 mod chart;
 mod figures;
 mod page;
 mod verdict;
 
+pub(crate) use accuracy::accuracy;
 pub(crate) use page::render;
 
+use crate::format::{self, UNAVAILABLE, optional, quantity, span};
 use crate::results::{EnergySource, Row};
 use std::collections::HashMap;
+
+/// `items` by their `key`, in the order of each key's first item.
+pub(crate) fn grouped<T, K: Eq + std::hash::Hash>(
+    items: impl IntoIterator<Item = T>,
+    key: impl Fn(&T) -> K,
+) -> Vec<Vec<T>> {
+    let (mut groups, mut positions) = (Vec::<Vec<T>>::new(), HashMap::new());
+    for item in items {
+        let position = *positions.entry(key(&item)).or_insert(groups.len());
+        groups.resize_with(groups.len().max(position + 1), Vec::new);
+        groups[position].push(item);
+    }
+    groups
+}
 
 /// Rows that compete: the same workload, machine, build and kind of energy.
 pub(crate) struct Group<'a> {
@@ -16,27 +33,58 @@ pub(crate) struct Group<'a> {
     pub(crate) rows: Vec<&'a Row>,
 }
 
-/// In the order of their first rows.
+/// Amounts of work that were run only to check the models get no group.
 pub(crate) fn groups(rows: &[Row]) -> Vec<Group<'_>> {
-    let mut groups = Vec::new();
-    let mut positions = HashMap::new();
-    for row in rows {
-        let title = row.workload_label();
-        let key = (
-            title.clone(),
+    let shown = rows
+        .iter()
+        .filter(|row| row.predicted_ops_per_s.is_none() || row.work_ns.is_none());
+    let groups = grouped(shown, |&row| {
+        (
+            row.workload_label(),
             &row.machine,
             &row.build,
             &row.energy_profile,
             &row.energy_meter,
-        );
-        let position = *positions.entry(key).or_insert(groups.len());
-        if position == groups.len() {
-            let rows = Vec::new();
-            groups.push(Group { title, rows });
-        }
-        groups[position].rows.push(row);
-    }
+        )
+    });
     groups
+        .into_iter()
+        .map(|rows| Group {
+            title: rows[0].workload_label(),
+            rows,
+        })
+        .collect()
+}
+
+fn text_table((header, lines): &(Vec<String>, Vec<Vec<String>>)) -> String {
+    format::table(&Vec::from_iter(header.iter().map(String::as_str)), lines)
+}
+
+/// Each group's rows under its title.
+pub(crate) fn full_tables(groups: &[Group]) -> String {
+    let titled = |group: &Group| {
+        format!(
+            "\n{}\n{}",
+            group.title,
+            text_table(&group.cells(&group.rows))
+        )
+    };
+    Vec::from_iter(groups.iter().map(titled)).join("\n")
+}
+
+/// One line for each group: its best row.
+pub(crate) fn leaders_table(groups: &[Group]) -> String {
+    let leaders = Vec::from_iter(groups.iter().filter_map(Group::best_row));
+    let Some(mut cells) = groups.first().map(|first| first.cells(&leaders)) else {
+        return String::new();
+    };
+    cells.0.insert(0, "Workload".into());
+    cells
+        .1
+        .iter_mut()
+        .zip(&leaders)
+        .for_each(|(line, row)| line.insert(0, row.workload_label()));
+    format!("\n{}", text_table(&cells))
 }
 
 impl Group<'_> {
@@ -54,7 +102,6 @@ impl Group<'_> {
 
     /// The header and cells of a table of `rows`.
     pub(crate) fn cells(&self, rows: &[&Row]) -> (Vec<String>, Vec<Vec<String>>) {
-        use crate::format::{UNAVAILABLE, optional, prefix_for, quantity, significant};
         let has_frequency = rows.iter().any(|row| row.freq_ghz.is_some());
         let mut header =
             Vec::from(["Structure", "Threads", "GHz", "Throughput", "Interval"].map(String::from));
@@ -64,18 +111,17 @@ impl Group<'_> {
             self.labelled("Energy/op"),
         ]);
         let cells = |row: &&Row| {
-            let (_, factor) = prefix_for(row.ops_per_s);
             let interval = row.ops_per_s_low.zip(row.ops_per_s_high);
-            let span = |(low, high): (f64, f64)| {
-                [low, high].map(|end| significant(end / factor)).join("–")
-            };
+
             vec![
                 row.structure.clone(),
                 row.threads.to_string(),
                 row.freq_ghz
                     .map_or(UNAVAILABLE.into(), |ghz| ghz.to_string()),
                 quantity(row.ops_per_s, "op/s"),
-                interval.map_or(UNAVAILABLE.into(), span),
+                interval.map_or(UNAVAILABLE.into(), |(low, high)| {
+                    span(row.ops_per_s, low, high)
+                }),
                 quantity(row.ops_per_s.recip(), "s"),
                 optional(row.watts, "W"),
                 optional(row.joules_per_op, "J"),
@@ -90,9 +136,7 @@ impl Group<'_> {
         }
         (header, lines)
     }
-}
 
-impl Group<'_> {
     /// The rows' warnings. One that all rows share is given once.
     pub(crate) fn warnings(&self) -> Vec<String> {
         let is_shared =

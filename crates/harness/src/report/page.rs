@@ -1,6 +1,7 @@
 //! `report.html`: one file, with no scripts and nothing to fetch.
 
-use super::{Group, groups};
+use super::chart::Chart;
+use super::{Group, accuracy, groups};
 use crate::energy::{estimated_notice, measured_notice};
 use crate::error::Result;
 use crate::format::{UNAVAILABLE, counted, optional};
@@ -52,17 +53,22 @@ pub(crate) fn render(rows: &[Row]) -> Result<String> {
     };
 
     let mut body = text("h1", "perjoule report") + &notices(rows);
-    let verdicts = Vec::from_iter(
+    let mut verdicts = Vec::from_iter(
         groups
             .iter()
             .filter_map(|group| Some(group.verdict()? + &suffix(group.rows[0]))),
     );
+    verdicts.extend(accuracy(rows));
     if !verdicts.is_empty() {
         body += &(text("h2", "Findings") + &list("ul", verdicts));
     }
     for group in &groups {
         body += &text("h2", &(group.title.clone() + &suffix(group.rows[0])));
         body += &section(group)?;
+    }
+    if let Some(sentence) = accuracy(rows) {
+        body += &(text("h2", "Prediction against measurement") + &text("p", &sentence));
+        body += &prediction_section(rows)?;
     }
     for row in &setups {
         body += &text("h2", &format!("Machine and build{}", suffix(row)));
@@ -91,11 +97,58 @@ fn notices(rows: &[Row]) -> String {
     estimated.chain(measured).collect()
 }
 
+fn charts(figures: Vec<(String, Chart)>) -> Result<String> {
+    let figure = |(caption, chart): (String, Chart)| {
+        Ok(markup(
+            "figure",
+            &(text("figcaption", &caption) + &chart.to_svg()?),
+        ))
+    };
+    Ok(markup(
+        "div class=\"figures\"",
+        &figures
+            .into_iter()
+            .map(figure)
+            .collect::<Result<String>>()?,
+    ))
+}
+
+fn folded_table<S: AsRef<str>>(header: &[S], lines: &[Vec<String>]) -> String {
+    let head = markup(
+        "tr",
+        &String::from_iter(header.iter().map(|cell| text("th", cell.as_ref()))),
+    );
+    let body = lines.iter().map(|line| {
+        markup(
+            "tr",
+            &String::from_iter(line.iter().map(|cell| text("td", cell))),
+        )
+    });
+    markup(
+        "details",
+        &(text("summary", "All figures") + &markup("table", &(head + &String::from_iter(body)))),
+    )
+}
+
+fn prediction_section(rows: &[Row]) -> Result<String> {
+    let line = |row: &Row| {
+        let error = format!("{:+.1} %", 100.0 * accuracy::error_of(row)?);
+        let [measured, predicted] =
+            [Some(row.ops_per_s), row.predicted_ops_per_s].map(|rate| optional(rate, "op/s"));
+        Some(vec![
+            row.workload_label(),
+            row.setting_label(),
+            measured,
+            predicted,
+            error,
+        ])
+    };
+    let header = ["Workload", "Setting", "Measured", "Predicted", "Error"];
+    Ok(charts(accuracy::figures(rows))?
+        + &folded_table(&header, &Vec::from_iter(rows.iter().filter_map(line))))
+}
+
 fn section(group: &Group) -> Result<String> {
-    let mut figures = String::new();
-    for (caption, chart) in group.figures() {
-        figures += &markup("figure", &(text("figcaption", caption) + &chart.to_svg()?));
-    }
     let (mut header, mut lines) = group.cells(&group.rows);
     header.extend(["Runs".into(), "Pareto-optimal".into()]);
     for ((line, row), optimal) in lines.iter_mut().zip(&group.rows).zip(group.optimal()) {
@@ -104,16 +157,7 @@ fn section(group: &Group) -> Result<String> {
             if optimal { "yes" } else { "" }.into(),
         ]);
     }
-    let table_row = |tag, cells: &[String]| {
-        markup("tr", &String::from_iter(cells.iter().map(|c| text(tag, c))))
-    };
-    let table = table_row("th", &header)
-        + &String::from_iter(lines.iter().map(|line| table_row("td", line)));
-    let mut html = markup("div class=\"figures\"", &figures);
-    html += &markup(
-        "details",
-        &(text("summary", "All figures") + &markup("table", &table)),
-    );
+    let mut html = charts(group.figures())? + &folded_table(&header, &lines);
     let warnings = group.warnings();
     if !warnings.is_empty() {
         let summary = text("summary", &counted(warnings.len(), "warning"));

@@ -43,11 +43,8 @@ impl<'a> Group<'a> {
         costs
     }
 
-    /// Each structure's best row, best first.
-    pub(crate) fn best_rows(&self) -> Vec<&'a Row> {
-        let mut seen = std::collections::HashSet::new();
-        let rows = self.costs().into_iter().map(|cost| cost.row);
-        rows.filter(|row| seen.insert(&row.structure)).collect()
+    pub(super) fn best_row(&self) -> Option<&'a Row> {
+        self.costs().first().map(|cost| cost.row)
     }
 
     /// One sentence. Settings whose intervals overlap the best one's count as tied with it.

@@ -72,6 +72,12 @@ pub struct Row {
     pub ops_per_s_high: Option<f64>,
     /// The probability that this interval holds the true median.
     pub confidence: Option<f64>,
+    /// What a model that was not fitted on this row expected.
+    pub predicted_ops_per_s: Option<f64>,
+    /// The low end of its 90 % interval.
+    pub predicted_ops_per_s_low: Option<f64>,
+    /// The high end of its 90 % interval.
+    pub predicted_ops_per_s_high: Option<f64>,
     /// Total power: packages, plus DRAM where it is measured.
     pub watts: Option<f64>,
     /// Energy per operation.

@@ -13,9 +13,9 @@ use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 /// A warm-up's size relative to a recorded run.
-const WARM_UP_SCALE: f64 = 0.25;
+pub(crate) const WARM_UP_SCALE: f64 = 0.25;
 /// RAPL advances once a millisecond, so a window this long is good to 1 %.
-const SHORTEST_METERED_SECONDS: f64 = 0.1;
+pub(crate) const SHORTEST_METERED_SECONDS: f64 = 0.1;
 /// A tiny run is mostly overhead, so its rate is trusted only this far.
 const MOST_GROWTH: f64 = 50.0;
 
@@ -110,6 +110,7 @@ impl Lab {
     /// Gives each case its CPUs, and repeats it at each frequency.
     fn completed<P: Clone>(&self, cases: Vec<Case<P>>) -> Result<Vec<Case<P>>> {
         let mut completed = Vec::new();
+        let counts = Vec::from_iter(cases.iter().map(|case| case.row.threads));
         for mut case in cases {
             let placement = case.placement.as_ref().unwrap_or(&self.options.placement);
             case.cpus = self
@@ -118,13 +119,15 @@ impl Lab {
                 .map_err(Error::usage)?;
             match &self.frequencies {
                 None => completed.push(case),
-                Some(frequencies) => completed.extend(frequencies.levels.iter().map(|level| {
-                    let mut case = case.clone();
-                    (case.row.freq_ghz, case.row.freq_observed_ghz) =
-                        (Some(level.ghz), level.observed_ghz);
-                    case.row.warnings.extend(level.warning.clone());
-                    case
-                })),
+                Some(_) => {
+                    completed.extend(self.levels_for(case.row.threads, &counts).map(|level| {
+                        let mut case = case.clone();
+                        (case.row.freq_ghz, case.row.freq_observed_ghz) =
+                            (Some(level.ghz), level.observed_ghz);
+                        case.row.warnings.extend(level.warning.clone());
+                        case
+                    }))
+                }
             }
         }
         Ok(completed)
@@ -157,7 +160,7 @@ impl Lab {
     ) -> Result<()> {
         let mut run = attempt(case, case.scale, 0)?;
         let mut number = 0;
-        while self.basis.meter().is_some() && run.window.seconds < SHORTEST_METERED_SECONDS {
+        while self.is_metered() && run.window.seconds < SHORTEST_METERED_SECONDS {
             case.scale *= (1.3 * SHORTEST_METERED_SECONDS / run.window.seconds).min(MOST_GROWTH);
             case.row.lengthened = true;
             number += 1;

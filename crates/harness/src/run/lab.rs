@@ -1,5 +1,6 @@
 //! The machine, made ready for benchmarks.
 
+use super::frequency::Level;
 use super::{Frequencies, OnSignal};
 
 use crate::energy::{EnergyBasis, Estimator};
@@ -62,6 +63,7 @@ pub struct Lab {
     pub(super) topology: Topology,
     pub(super) basis: EnergyBasis,
     pub(super) frequencies: Option<Frequencies>,
+    sparse_frequencies: bool,
     machine: Machine,
 }
 
@@ -92,6 +94,7 @@ impl Lab {
                 &cpus,
                 OnSignal::RestoreAndEnd,
             )?,
+            sparse_frequencies: false,
             options: options.clone(),
             machine: Machine::describe(&topology),
             topology,
@@ -112,11 +115,42 @@ impl Lab {
         self.basis.notice()
     }
 
-    /// How many times each combination is multiplied by the frequencies.
-    pub(crate) fn frequency_count(&self) -> usize {
-        self.frequencies
-            .as_ref()
-            .map_or(1, |frequencies| frequencies.levels.len())
+    /// Below the top frequency, runs only the fewest and the most threads. That is
+    /// enough for the models.
+    pub(crate) fn with_sparse_frequencies(mut self) -> Self {
+        self.sparse_frequencies = true;
+        self
+    }
+
+    /// The frequencies at which `threads`, one of `counts`, are run.
+    pub(super) fn levels_for(
+        &self,
+        threads: usize,
+        counts: &[usize],
+    ) -> impl Iterator<Item = &Level> {
+        let levels = self
+            .frequencies
+            .iter()
+            .flat_map(|frequencies| &frequencies.levels);
+        let top = levels.clone().map(|level| level.ghz).fold(0.0, f64::max);
+        let is_extreme = [counts.iter().min(), counts.iter().max()].contains(&Some(&threads));
+        levels.filter(move |level| !self.sparse_frequencies || is_extreme || level.ghz == top)
+    }
+
+    /// The number of thread and frequency settings that `counts` come to.
+    pub(crate) fn setting_count(&self, counts: &[usize]) -> usize {
+        counts
+            .iter()
+            .map(|&threads| self.levels_for(threads, counts).count().max(1))
+            .sum()
+    }
+
+    pub(crate) fn is_metered(&self) -> bool {
+        self.basis.meter().is_some()
+    }
+
+    pub(crate) fn reps(&self) -> usize {
+        self.options.reps
     }
 
     pub(crate) fn seed(&self) -> u64 {

@@ -9,7 +9,7 @@ mod summarise;
 mod team;
 
 pub(crate) use frequency::{Frequencies, OnSignal};
-pub(crate) use interleave::Case;
+pub(crate) use interleave::{Case, SHORTEST_METERED_SECONDS, WARM_UP_SCALE};
 pub(crate) use lab::usable_topology;
 pub use lab::{Lab, LabOptions};
 pub(crate) use memory::{available_memory, meminfo};

@@ -13,10 +13,16 @@ pub(crate) enum Column {
     Watts,
     JoulesPerOp,
     EnergySource,
+    Mode,
+    UpdatePercent,
+    ConsumerWork,
 }
 
 /// The factor that turns a column's numbers into its standard unit, if the header gives one.
 pub(super) type Unit = Option<f64>;
+
+/// What a header stands for, if anything.
+pub(super) type Meaning = Option<(Column, Unit)>;
 
 struct Spelling {
     column: Column,
@@ -41,6 +47,15 @@ const fn spelling(
     }
 }
 
+const TIME_UNITS: &[(&str, f64)] = &[
+    ("ns", 1.0),
+    ("us", 1e3),
+    ("µs", 1e3),
+    ("μs", 1e3),
+    ("ms", 1e6),
+];
+
+/// In the order of [`Column`].
 #[rustfmt::skip]
 const SPELLINGS: &[Spelling] = &[
     spelling(Column::Structure, "structure", &["structure", "datastructure", "queue", "implementation"], &[]),
@@ -48,12 +63,15 @@ const SPELLINGS: &[Spelling] = &[
     spelling(Column::Sockets, "sockets", &["sockets", "nsockets", "numsockets", "packages"], &[]),
     spelling(Column::Frequency, "freq_ghz", &["freq", "frequency", "clock", "cpufreq", "cpufrequency", ""],
         &[("ghz", 1.0), ("mhz", 1e-3), ("khz", 1e-6), ("hz", 1e-9)]),
-    spelling(Column::Work, "work_ns", &["work", "parallelwork"], &[("ns", 1.0), ("us", 1e3), ("µs", 1e3), ("μs", 1e3), ("ms", 1e6)]),
+    spelling(Column::Work, "work_ns", &["work", "parallelwork"], TIME_UNITS),
     spelling(Column::Throughput, "ops_per_s", &["throughput", "bandwidth", ""],
         &[("opspers", 1.0), ("opspersec", 1.0), ("opspersecond", 1.0), ("oppers", 1.0), ("1pers", 1.0), ("kopspers", 1e3), ("mopspers", 1e6), ("mops", 1e6)]),
     spelling(Column::Watts, "watts", &["power", "totalpower", "avgpower", "watts", "watt"], &[("w", 1.0), ("watts", 1.0), ("mw", 1e-3), ("kw", 1e3)]),
     spelling(Column::JoulesPerOp, "joules_per_op", &["energyperop", "joulesperop"], &[("j", 1.0), ("mj", 1e-3), ("uj", 1e-6), ("µj", 1e-6), ("nj", 1e-9)]),
     spelling(Column::EnergySource, "energy_source", &["energysource"], &[]),
+    spelling(Column::Mode, "mode", &["mode"], &[]),
+    spelling(Column::UpdatePercent, "update_percent", &["updatepercent", "update", "updates"], &[]),
+    spelling(Column::ConsumerWork, "consumer_work_ns", &["consumerwork"], TIME_UNITS),
 ];
 
 /// No processor runs outside this, in GHz. It spans less than 1000, so it fixes the unit.
@@ -69,7 +87,7 @@ impl Column {
     }
 
     pub(super) fn is_numeric(self) -> bool {
-        !matches!(self, Self::Structure | Self::EnergySource)
+        !matches!(self, Self::Structure | Self::EnergySource | Self::Mode)
     }
 
     /// The error completes "the value is …, which".
@@ -97,7 +115,10 @@ impl Column {
                 (candidates.find(|ghz| PLAUSIBLE_GHZ.contains(ghz)))
                     .ok_or("is no processor's frequency; put the unit in the header, as in \"Frequency (MHz)\"")
             }
-            Self::Work if value < 0.0 => Err("is negative"),
+            Self::UpdatePercent if value.fract() != 0.0 || !(0.0..=100.0).contains(&value) => {
+                Err("is not a whole number from 0 to 100")
+            }
+            Self::Work | Self::ConsumerWork if value < 0.0 => Err("is negative"),
             Self::Throughput | Self::Watts | Self::JoulesPerOp if value <= 0.0 => {
                 Err("is not positive; leave out rows that were not measured")
             }
@@ -136,7 +157,7 @@ fn squeeze(header: &str) -> String {
 }
 
 /// What `header` stands for, going by the user's mappings first.
-pub(super) fn meaning(header: &str, mappings: &[ColumnMapping]) -> Option<(Column, Unit)> {
+pub(super) fn meaning(header: &str, mappings: &[ColumnMapping]) -> Meaning {
     let squeezed = squeeze(header);
     let unit_of = |spelling: &Spelling, text: &str| {
         spelling
@@ -171,19 +192,7 @@ pub(super) fn meaning(header: &str, mappings: &[ColumnMapping]) -> Option<(Colum
 pub(super) fn meanings(
     header: &[String],
     mappings: &[ColumnMapping],
-) -> Result<Vec<Option<(Column, Unit)>>, String> {
-    for mapping in mappings {
-        if !header
-            .iter()
-            .any(|name| squeeze(name) == squeeze(&mapping.header))
-        {
-            return Err(format!(
-                "it has no header {:?}, only {}",
-                mapping.header,
-                header.join(", ")
-            ));
-        }
-    }
+) -> Result<Vec<Meaning>, String> {
     let mut meanings = Vec::from_iter(header.iter().map(|name| meaning(name, mappings)));
     for Spelling { column, name, .. } in SPELLINGS {
         let means_it = |&index: &usize| meanings[index].is_some_and(|meaning| meaning.0 == *column);

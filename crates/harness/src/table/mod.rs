@@ -12,7 +12,8 @@ pub(crate) use numbers::DecimalMark;
 
 use crate::error::{Error, Result};
 use crate::files::read_text;
-use columns::Unit;
+use columns::{Meaning, Unit};
+use serde_json::{Map, Value};
 use std::path::{Path, PathBuf};
 
 /// What the user may say about a table.
@@ -37,8 +38,10 @@ pub(crate) struct Table {
     path: PathBuf,
     cells: Cells,
     /// What each header stands for, if anything.
-    meanings: Vec<Option<(Column, Unit)>>,
+    meanings: Vec<Meaning>,
     decimal: Option<DecimalMark>,
+    /// The columns that have a value in some row.
+    used: Vec<Column>,
 }
 
 impl Table {
@@ -50,6 +53,7 @@ impl Table {
         let mappings = &options.mappings;
         let is_json = text.trim_start().starts_with('{');
         let cells = match is_json {
+            _ if text.trim().is_empty() => Cells::default(),
             true => json_lines::parse(path, text)?,
             false => delimited::parse(path, text, mappings)?,
         };
@@ -65,16 +69,22 @@ impl Table {
             false => (options.decimal)
                 .or_else(|| numbers::decimal_mark(numbers.map(|(cell, _)| &**cell))),
         };
-        Ok(Self {
+        let mut table = Self {
             path: path.to_owned(),
             cells,
             meanings,
             decimal,
-        })
+            used: Vec::new(),
+        };
+        let columns = table.meanings.iter().flatten().map(|meaning| meaning.0);
+        table.used = columns
+            .filter(|&column| table.rows().any(|row| row.text(column).is_some()))
+            .collect();
+        Ok(table)
     }
 
-    pub(crate) fn path(&self) -> &Path {
-        &self.path
+    pub(crate) fn uses(&self, column: Column) -> bool {
+        self.used.contains(&column)
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -110,6 +120,12 @@ impl Table {
         let Some(first) = missing.first() else {
             return Ok(());
         };
+        if self.cells.header.is_empty() {
+            return Err(Error::in_file(
+                &self.path,
+                format!("it is empty; it needs the columns {}", missing.join(", ")),
+            ));
+        }
         let (missing, found) = (missing.join(" or "), self.cells.header.join(", "));
         let remedy = format!("add it, or name its header with --column {first}=HEADER");
         Err(Error::in_file(
@@ -150,6 +166,58 @@ impl<'a> Record<'a> {
         number
             .map(Some)
             .map_err(|cause| self.error(format!("{name} is {text:?}, which {cause}")))
+    }
+
+    /// `None` only if no row has a value in `column`.
+    pub(crate) fn number_if_used(&self, column: Column) -> Result<Option<f64>> {
+        self.table
+            .uses(column)
+            .then(|| self.number(column))
+            .transpose()
+    }
+
+    /// The row's cells: known columns under their standard names and units, others as they are.
+    pub(crate) fn to_json(self) -> Map<String, Value> {
+        let json_number = |number: f64| match number.fract() == 0.0 && number.abs() < 1e15 {
+            true => Value::from(number as i64),
+            false => Value::from(number),
+        };
+        let named = self
+            .table
+            .cells
+            .header
+            .iter()
+            .zip(&self.table.meanings)
+            .enumerate();
+        let field = |(index, (name, meaning)): (usize, (&String, &Meaning))| match meaning {
+            Some((column, _)) if column.is_numeric() => (
+                column.name().into(),
+                self.optional(*column)
+                    .ok()
+                    .flatten()
+                    .map_or(Value::Null, json_number),
+            ),
+            Some((column, _)) => (column.name().into(), self.text(*column).into()),
+            None => {
+                let cell = self.cells.get(index).filter(|cell| !cell.is_empty());
+                // Only a cell that would be printed the same again is surely a number.
+                let number = cell.and_then(|cell| {
+                    cell.parse()
+                        .ok()
+                        .filter(|number: &f64| number.to_string() == *cell)
+                });
+                (
+                    name.clone(),
+                    number
+                        .filter(|n| n.is_finite())
+                        .map_or(cell.cloned().into(), json_number),
+                )
+            }
+        };
+        named
+            .filter(|(_, (name, _))| !name.is_empty())
+            .map(field)
+            .collect()
     }
 
     pub(crate) fn number(&self, column: Column) -> Result<f64> {

@@ -47,6 +47,15 @@ impl Default for SetWorkload {
 type NewDriver = fn() -> Box<dyn SetDriver>;
 
 impl SetWorkload {
+    /// Runs of about `seconds`, after a short warm-up.
+    pub(crate) fn timed(seconds: f64) -> Self {
+        Self {
+            ops: 200_000,
+            seconds: Some(seconds),
+            ..Self::default()
+        }
+    }
+
     /// Refuses what cannot run. Returns how to make each set.
     pub(crate) fn check(&self, structures: &[Structure]) -> Result<Vec<NewDriver>> {
         let drivers = structures.iter().map(|structure| match structure.driver {

@@ -1,5 +1,6 @@
 //! The `perjoule` command, run as users run it.
 
+mod advice;
 mod bench;
 mod frequency;
 mod measure;

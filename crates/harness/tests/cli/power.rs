@@ -84,7 +84,7 @@ fn unusable_tables_and_profiles_are_refused() {
     sandbox.assert_refuses(fit, "t.csv: cannot read it");
     for (table, message) in [
         ("threads,watts\n1,2", "no column freq_ghz"),
-        ("threads,freq_ghz,watts\n", "too few"),
+        ("threads,freq_ghz,watts\n", "no measurements"),
         (
             "threads,freq_ghz,watts,energy_source\n1,2,3,estimated",
             "line 2: its power is estimated",
@@ -104,8 +104,13 @@ fn unusable_tables_and_profiles_are_refused() {
             "format_version = 99\nnovelty = 1",
             "upgrade perjoule",
         ),
-        ("alpha = ", "alfa = ", "unknown field `alfa`"),
-        ("alpha = 2.5", "alpha = nan", "finite"),
+        ("columns = ", "colums = ", "unknown field `colums`"),
+        ("\"watts\"", "\"volts\"", "none of the columns"),
+        (
+            "[1, 1, 1, 33.7]",
+            "[1, 1, 1, -3]",
+            "in [power], measurement 1 has an impossible power",
+        ),
     ] {
         sandbox.write("p.toml", profile.replace(from, to));
         sandbox.assert_refuses("predict power --profile p.toml --at t.csv", message);

@@ -1,8 +1,13 @@
 //! The CPU power model of the EXCESS report: static, active and dynamic power.
 
-mod fit;
+mod components;
+mod differences;
+mod fitting;
+mod instructions;
 
-pub use fit::PowerFit;
+pub use components::{Breakdown, Components, TrafficModel};
+pub use differences::{Derivation, by_differences};
+pub use instructions::Instruction;
 
 use crate::{Gigahertz, Setting, Watts};
 
@@ -71,8 +76,7 @@ impl PowerModel {
 
     /// The total power at `setting`.
     pub fn power(&self, setting: Setting) -> Watts {
-        let active = f64::from(setting.sockets) * self.active(setting.frequency).0;
-        let dynamic = f64::from(setting.threads) * self.dynamic(setting.frequency).0;
-        Watts(self.static_power.0 + active + dynamic)
+        let parts = self.breakdown(setting);
+        Watts(parts.static_power.0 + parts.active.0 + parts.dynamic.0)
     }
 }

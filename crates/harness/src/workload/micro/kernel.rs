@@ -32,15 +32,12 @@ pub(super) enum Kernel<'a> {
 }
 
 /// Repeats `batch`, which returns its operations, on every thread until time is up.
-fn repeat<S: Send>(
+fn repeat<S: Send + Default>(
     team: &Team,
     duration: Duration,
     prepare: impl Fn(usize) -> S + Sync,
     batch: impl Fn(&mut S) -> u64 + Sync,
-) -> Result<(Run, Vec<S>)>
-where
-    S: Default,
-{
+) -> Result<(Run, Vec<S>)> {
     let (window, results) = team.run(Some(duration), prepare, |state, stop| {
         let (mut state, mut ops) = (std::mem::take(state), 0);
         while !stop.is_set() {

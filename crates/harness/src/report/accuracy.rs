@@ -1,0 +1,119 @@
+//! Predictions against the measurements that the models did not see.
+
+use super::chart::{Axis, Chart, Point, Scale, Series};
+use super::grouped;
+use crate::format::counted;
+use crate::results::Row;
+
+/// A prediction's error relative to the measurement.
+pub(super) fn error_of(row: &Row) -> Option<f64> {
+    Some(row.predicted_ops_per_s? / row.ops_per_s - 1.0)
+}
+
+/// `None` if nothing was predicted.
+pub(crate) fn accuracy(rows: &[Row]) -> Option<String> {
+    let errors = Vec::from_iter(rows.iter().filter_map(error_of).map(f64::abs));
+    let worst = errors.iter().copied().reduce(f64::max)?;
+    let is_inside = |row: &&Row| {
+        let interval = row
+            .predicted_ops_per_s_low
+            .zip(row.predicted_ops_per_s_high);
+        interval.is_some_and(|(low, high)| (low..=high).contains(&row.ops_per_s))
+    };
+    Some(format!(
+        "The models predicted the throughput at {} that they were not fitted on, with a mean error of \
+         {:.1} % (worst {:.0} %); {} lay inside their 90 % intervals.",
+        counted(errors.len(), "point"),
+        100.0 * errors.iter().sum::<f64>() / errors.len() as f64,
+        100.0 * worst,
+        rows.iter().filter(is_inside).count()
+    ))
+}
+
+/// One series for each structure. `point` and `on_line` pick what each row adds to it.
+fn series<'a>(
+    rows: impl Iterator<Item = &'a Row>,
+    point: impl Fn(&Row) -> Point,
+    on_line: impl Fn(&Row) -> Option<(f64, f64)>,
+) -> Vec<Series> {
+    let of_structure = |(style, rows): (usize, Vec<&Row>)| {
+        let mut line = Vec::from_iter(rows.iter().filter_map(|row| on_line(row)));
+        line.sort_by(|a, b| a.0.total_cmp(&b.0));
+        Series {
+            name: rows[0].structure.clone(),
+            style,
+            points: rows.iter().map(|row| point(row)).collect(),
+            line,
+        }
+    };
+    grouped(rows, |row| &row.structure)
+        .into_iter()
+        .enumerate()
+        .map(of_structure)
+        .collect()
+}
+
+/// Predicted against measured; then each mode's queues by work, on the most threads.
+pub(super) fn figures(rows: &[Row]) -> Vec<(String, Chart)> {
+    let predicted = || rows.iter().filter(|row| row.predicted_ops_per_s.is_some());
+    let against_measured = |row: &Row| Point {
+        x: row.ops_per_s,
+        y: row.predicted_ops_per_s.unwrap_or_default(),
+        interval: row
+            .predicted_ops_per_s_low
+            .zip(row.predicted_ops_per_s_high),
+    };
+    let mut measured = Vec::from_iter(predicted().map(|row| (row.ops_per_s, row.ops_per_s)));
+    measured.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let scatter = Chart {
+        x: Axis::new("Measured", "op/s", Scale::Amount),
+        y: Axis::new("Predicted", "op/s", Scale::Amount),
+        series: series(predicted(), against_measured, |_| None),
+        guide: Some(("No error", measured)),
+    };
+    let mut figures = vec![("Held-out points, with 90 % intervals".to_owned(), scatter)];
+    for checked in grouped(predicted().filter(|row| row.work_ns.is_some()), |row| {
+        &row.mode
+    }) {
+        let busiest = checked
+            .iter()
+            .max_by_key(|row| (row.threads, row.freq_ghz.map(f64::to_bits)))
+            .unwrap_or(&checked[0]);
+        let setting = |row: &Row| {
+            (
+                row.mode.clone(),
+                row.threads,
+                row.freq_ghz,
+                row.machine.clone(),
+            )
+        };
+        let by_work = |row: &Row| Point {
+            x: row.work_ns.unwrap_or_default(),
+            y: row.ops_per_s,
+            interval: row.ops_per_s_low.zip(row.ops_per_s_high),
+        };
+        // The model passes through the points that it was fitted on.
+        let model = |row: &Row| {
+            Some((
+                row.work_ns?,
+                row.predicted_ops_per_s.unwrap_or(row.ops_per_s),
+            ))
+        };
+        let chart = Chart {
+            x: Axis::new("Work per item", "ns", Scale::Levels),
+            y: Axis::new("Throughput", "op/s", Scale::Amount),
+            series: series(
+                rows.iter().filter(|row| setting(row) == setting(busiest)),
+                by_work,
+                model,
+            ),
+            guide: None,
+        };
+        let threads = counted(
+            busiest.threads,
+            &format!("{} thread", busiest.mode.as_deref().unwrap_or_default()),
+        );
+        figures.push((format!("{threads}: model (lines) and runs"), chart));
+    }
+    figures
+}
