@@ -6,9 +6,9 @@ use perjoule_harness::{Keys, Lab, LabOptions, Row, SetWorkload, Structure};
 use perjoule_platform::topology::Placement;
 
 pub struct Bench {
-    lab: Lab,
+    pub lab: Lab,
     pub reps: usize,
-    seconds: f64,
+    pub seconds: f64,
 }
 
 /// The first two CPUs of the dense placement, or the only one.

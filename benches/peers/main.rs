@@ -1,4 +1,4 @@
-//! `DeltaMap` and `DeltaSet` against their targets. Run by `cargo xtask peers`.
+//! `DeltaMap`, `DeltaSet` and `BlockQueue` against their targets. Run by `cargo xtask peers`.
 //!
 //! Prints a Markdown table on standard output, and the runs behind it on standard error.
 
@@ -6,6 +6,7 @@ mod adapters;
 mod batched;
 mod comparison;
 mod memory;
+mod queues;
 mod table;
 
 use adapters::{
@@ -28,6 +29,7 @@ enum Section {
     Crowded,
     Memory,
     TenTimes,
+    Queues,
 }
 
 #[derive(Parser)]
@@ -163,6 +165,7 @@ fn run(section: Section, bench: &Bench) -> Result<()> {
                 batched::compare(label, keys, report_size, bench.reps)?;
             }
         }
+        Section::Queues => queues::compare(&bench.lab, bench.seconds)?,
         Section::Crowded => {
             bench.crowd("dense keys", ours, bench.workload(Keys::Dense, report_size))?;
             bench.crowd("1,000 keys", ours, bench.workload(Keys::Dense, 1000))?;

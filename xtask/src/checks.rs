@@ -7,6 +7,17 @@ fn structure_tests(more: &[&str]) -> Cargo {
     Cargo::new(&[&["test", "--package", "perjoule-structures"], more].concat())
 }
 
+fn stress_tests(more: &[&str]) -> Cargo {
+    let suite = [
+        "--package",
+        "perjoule-conformance",
+        "--lib",
+        "--test",
+        "suite",
+    ];
+    structure_tests(&[&suite, more].concat())
+}
+
 pub fn loom() -> Result<()> {
     structure_tests(&["--lib"])
         .variant("loom", "--cfg perjoule_loom")
@@ -15,7 +26,7 @@ pub fn loom() -> Result<()> {
 
 pub fn address_sanitizer() -> Result<()> {
     // Naming the target keeps the sanitizer out of build scripts and macros.
-    structure_tests(&["--lib", "--target", "host-tuple"])
+    stress_tests(&["--target", "host-tuple"])
         .variant("asan", "-Z sanitizer=address")
         .env("RUSTC_BOOTSTRAP", "1")
         .env("ASAN_OPTIONS", "detect_leaks=1")
@@ -23,7 +34,7 @@ pub fn address_sanitizer() -> Result<()> {
 }
 
 pub fn soak(effort: u32) -> Result<()> {
-    structure_tests(&["--lib", "--release"])
+    stress_tests(&["--release"])
         .env("PERJOULE_TEST_EFFORT", &effort.to_string())
         .run()
 }

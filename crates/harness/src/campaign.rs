@@ -10,24 +10,38 @@ use crate::results::Row;
 use crate::run::{Lab, SHORTEST_METERED_SECONDS, WARM_UP_SCALE};
 use crate::workload::{Mode, QueueWorkload, SetWorkload, distinct};
 
-/// Ours, the fastest comparison-based and radix peers, and what one would write first;
-/// then the report's reference queue, and the queues that Rust programs use.
-const REPRESENTATIVES: [&str; 8] = [
+/// Most telling first: our set and queue, the fastest comparison-based and radix peers, the
+/// report's reference queue, and what Rust programs use; then a stack and a bag.
+const REPRESENTATIVES: [&str; 11] = [
     "delta-set",
+    "block-queue",
     "bbtree",
     "congee",
-    "std-btree",
     "michael-scott",
     "crossbeam-seg",
     "crossbeam-array",
+    "std-btree",
     "std-mutex-deque",
+    "treiber",
+    "bag",
 ];
 /// Rough costs outside the timed runs, for saying how long a campaign takes.
 const FILL_SECONDS_PER_KEY: f64 = 5e-7;
 const CHECK_SECONDS_PER_KEY: f64 = 3e-8;
 
-pub(crate) fn representatives() -> Result<Vec<Structure>> {
-    REPRESENTATIVES.into_iter().map(Structure::named).collect()
+/// Up to `most`, in the catalogue's order.
+pub(crate) fn representatives(most: usize) -> Vec<Structure> {
+    let is_chosen = |structure: &Structure| {
+        REPRESENTATIVES
+            .iter()
+            .take(most)
+            .any(|&name| name == structure.name)
+    };
+    crate::catalogue()
+        .iter()
+        .copied()
+        .filter(is_chosen)
+        .collect()
 }
 
 /// Values to fit the models on, and values to check them on.
@@ -213,12 +227,7 @@ impl<'a> Campaign<'a> {
             let predicted = profile
                 .predict_throughput(&Subject::of_row(row), &Point::of_row(row))
                 .map_err(Error::failed)?;
-            [
-                row.predicted_ops_per_s,
-                row.predicted_ops_per_s_low,
-                row.predicted_ops_per_s_high,
-            ] = [predicted.value, predicted.low, predicted.high]
-                .map(|throughput| Some(throughput.0));
+            row.set_predicted(predicted, 1.0);
         }
         Ok(profile)
     }

@@ -131,19 +131,19 @@ impl OutputFile {
     }
 
     /// Replaces the content in one step, so that a crash leaves the old or the new.
-    pub(crate) fn write(&mut self, content: &str) -> Result<()> {
-        self.put(content, self.is_device())
+    pub(crate) fn write(&mut self, content: impl AsRef<[u8]>) -> Result<()> {
+        self.put(content.as_ref(), self.is_device())
     }
 
     /// Adds to what this process has written before.
     pub(crate) fn append(&mut self, content: &str) -> Result<()> {
-        self.put(content, self.started || self.is_device())
+        self.put(content.as_bytes(), self.started || self.is_device())
     }
 
-    fn put(&mut self, content: &str, at_end: bool) -> Result<()> {
+    fn put(&mut self, content: &[u8], at_end: bool) -> Result<()> {
         let written = match at_end {
             true => (File::options().append(true).open(&self.path))
-                .and_then(|mut file| file.write_all(content.as_bytes())),
+                .and_then(|mut file| file.write_all(content)),
             false => self.replace(content),
         };
         written.map_err(|error| {
@@ -151,9 +151,9 @@ impl OutputFile {
         })
     }
 
-    fn replace(&mut self, content: &str) -> io::Result<()> {
+    fn replace(&mut self, content: &[u8]) -> io::Result<()> {
         let mut draft = self.draft()?;
-        draft.write_all(content.as_bytes())?;
+        draft.write_all(content)?;
         draft.as_file().sync_all()?;
         match self.may_replace {
             true => draft.persist(&self.path)?,

@@ -33,8 +33,9 @@ mod run;
 mod table;
 mod workload;
 
-pub use catalogue::{ConcurrentQueue, ConcurrentSet, Kind, Structure, catalogue};
+pub use catalogue::{ConcurrentSet, Kind, Structure, catalogue};
 pub use error::Error;
+pub use perjoule_structures::Collection;
 pub use results::{Build, EnergySource, Machine, Row, Sample};
 pub use run::{Lab, LabOptions};
-pub use workload::{Keys, Mode, QueueWorkload, SetWorkload};
+pub use workload::{Keys, Mode, QueueWorkload, SetWorkload, Wait};

@@ -1,7 +1,7 @@
 //! Every entry passes the workloads' checks, and broken structures do not.
 
 use super::*;
-use crate::{Keys, Lab, LabOptions, Mode, QueueWorkload, SetWorkload};
+use crate::{Keys, Lab, LabOptions, Mode, QueueWorkload, SetWorkload, Wait};
 use std::collections::{BTreeSet, VecDeque};
 use std::sync::Mutex;
 
@@ -29,26 +29,27 @@ fn short_queues(mode: Mode) -> QueueWorkload {
     QueueWorkload {
         threads: vec![2, 5],
         work_ns: vec![0.0],
-        seconds: 0.02,
+        seconds: 0.01,
         mode,
+        waits: vec![Wait::Spin, Wait::Backoff, Wait::Park],
     }
 }
 
 #[test]
 fn every_set_keeps_its_keys_under_every_distribution() {
-    let (lab, sets) = (lab(), Vec::from_iter(Structure::all_of(Kind::Set)));
+    let (lab, sets) = (lab(), Structure::sets());
     for keys in [Keys::Dense, Keys::Sparse, Keys::Zipf, Keys::Ascending] {
-        let rows = lab.bench_sets(&sets, &small_sets(keys)).unwrap();
+        let rows = lab.bench_sets(sets, &small_sets(keys)).unwrap();
         assert_eq!(rows.len(), 4 * sets.len());
     }
 }
 
 #[test]
-fn every_queue_delivers_each_item_once_and_in_order() {
-    let (lab, queues) = (lab(), Vec::from_iter(Structure::all_of(Kind::Queue)));
+fn every_collection_delivers_each_item_once_however_threads_wait() {
+    let (lab, queues) = (lab(), Structure::collections());
     for mode in [Mode::Dedicated, Mode::Mixed] {
-        let rows = lab.bench_queues(&queues, &short_queues(mode)).unwrap();
-        assert_eq!(rows.len(), 2 * queues.len());
+        let rows = lab.bench_queues(queues, &short_queues(mode)).unwrap();
+        assert_eq!(rows.len(), 6 * queues.len());
     }
 }
 
@@ -82,12 +83,12 @@ impl<const FAULT: u8> ConcurrentSet for Faulty<BTreeSet<u64>, FAULT> {
     }
 }
 
-impl<const FAULT: u8> ConcurrentQueue for Faulty<VecDeque<u64>, FAULT> {
+impl<const FAULT: u8> Collection<u64> for Faulty<VecDeque<u64>, FAULT> {
     fn with_capacity(_: usize) -> Self {
         Self::default()
     }
 
-    fn push(&self, item: u64) -> bool {
+    fn try_push(&self, item: u64) -> Result<(), u64> {
         let mut items = self.0.lock().unwrap();
         match (FAULT, item % 100) {
             (FORGETS, 1) => {}
@@ -95,10 +96,10 @@ impl<const FAULT: u8> ConcurrentQueue for Faulty<VecDeque<u64>, FAULT> {
             (REORDERS, 1) => items.push_front(item),
             _ => items.push_back(item),
         }
-        true
+        Ok(())
     }
 
-    fn pop(&self) -> Option<u64> {
+    fn try_pop(&self) -> Option<u64> {
         self.0.lock().unwrap().pop_front()
     }
 }

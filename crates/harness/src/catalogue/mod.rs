@@ -1,18 +1,21 @@
 //! The one list of structures. Benchmarks, tests, `list` and reports all go by it.
 
+mod collections;
 #[cfg(test)]
 mod conformance;
-mod queues;
 mod sets;
 
-pub use queues::ConcurrentQueue;
 pub use sets::ConcurrentSet;
 pub(crate) use sets::GuardedSet;
 
 use crate::error::{Error, Result};
-use crate::workload::{QueueDriver, SetDriver, drive_queue, new_set_driver};
+use crate::workload::{
+    MandelbrotDriver, QueueDriver, SetDriver, drive_mandelbrot, drive_queue, new_set_driver,
+};
+use perjoule_structures::Collection;
 use serde::Serialize;
 use std::fmt;
+use std::sync::LazyLock;
 
 /// What a structure does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -25,6 +28,8 @@ pub enum Kind {
     Queue,
     /// A LIFO stack.
     Stack,
+    /// A collection that promises no order.
+    Bag,
 }
 
 impl fmt::Display for Kind {
@@ -33,6 +38,7 @@ impl fmt::Display for Kind {
             Self::Set => "set",
             Self::Queue => "queue",
             Self::Stack => "stack",
+            Self::Bag => "bag",
         })
     }
 }
@@ -50,7 +56,7 @@ pub struct Structure {
     /// Where the algorithm or the code comes from.
     pub source: &'static str,
     #[serde(skip)]
-    pub(crate) driver: Driver,
+    driver: Driver,
     /// An upper estimate of a set's memory, to refuse sizes that cannot fit.
     #[serde(skip)]
     pub(crate) bytes_per_key: u64,
@@ -58,15 +64,15 @@ pub struct Structure {
 
 /// Each function is compiled for one structure, so its timed loop has no indirect calls.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Driver {
+enum Driver {
     Set(fn() -> Box<dyn SetDriver>),
-    Queue(QueueDriver),
+    Collection(QueueDriver, MandelbrotDriver),
 }
 
 const BLOCKING: &str = "blocking";
 const LOCK_FREE: &str = "lock-free";
 
-static CATALOGUE: &[Structure] = &[
+static SETS: &[Structure] = &[
     Structure::set::<perjoule_structures::DeltaSet<u64>>("delta-set")
         .described(
             BLOCKING,
@@ -88,20 +94,20 @@ static CATALOGUE: &[Structure] = &[
     Structure::set::<sets::StdBTree>("std-btree")
         .described(BLOCKING, "peer: std's BTreeSet behind a RwLock")
         .sized(32),
-    Structure::queue::<perjoule_structures::MichaelScottQueue<u64>>("michael-scott")
-        .described(LOCK_FREE, "Michael and Scott, 1996"),
-    // Both wait for a thread that has claimed a slot and not yet filled it.
-    Structure::queue::<crossbeam_queue::SegQueue<u64>>("crossbeam-seg")
-        .described(BLOCKING, "peer: SegQueue of the crossbeam-queue crate"),
-    Structure::queue::<crossbeam_queue::ArrayQueue<u64>>("crossbeam-array")
-        .described(BLOCKING, "peer: ArrayQueue of the crossbeam-queue crate"),
-    Structure::queue::<queues::MutexDeque>("std-mutex-deque")
-        .described(BLOCKING, "peer: std's VecDeque behind a Mutex"),
 ];
+
+macro_rules! entries {
+    ($($collection:ident, $name:literal, $kind:ident, $progress:ident, $source:literal;)*) => {
+        &[$(Structure::collection::<collections::types::$collection<u64>>($name, Kind::$kind)
+            .described($progress, $source)),*]
+    };
+}
+static COLLECTIONS: &[Structure] = collections::collections!(entries);
 
 /// Every built-in structure.
 pub fn catalogue() -> &'static [Structure] {
-    CATALOGUE
+    static ALL: LazyLock<Vec<Structure>> = LazyLock::new(|| [SETS, COLLECTIONS].concat());
+    &ALL
 }
 
 impl Structure {
@@ -110,9 +116,27 @@ impl Structure {
         Self::guarded_set::<sets::Unguarded<S>>(name)
     }
 
-    /// Your own queue, under `name`.
-    pub const fn queue<Q: ConcurrentQueue>(name: &'static str) -> Self {
-        Self::new(name, Kind::Queue, Driver::Queue(drive_queue::<Q>))
+    /// Your own FIFO queue, under `name`. Runs check each producer's order.
+    pub const fn queue<Q: Collection<u64>>(name: &'static str) -> Self {
+        Self::collection::<Q>(name, Kind::Queue)
+    }
+
+    /// Your own stack, under `name`.
+    pub const fn stack<S: Collection<u64>>(name: &'static str) -> Self {
+        Self::collection::<S>(name, Kind::Stack)
+    }
+
+    /// Your own bag, under `name`.
+    pub const fn bag<B: Collection<u64>>(name: &'static str) -> Self {
+        Self::collection::<B>(name, Kind::Bag)
+    }
+
+    const fn collection<C: Collection<u64>>(name: &'static str, kind: Kind) -> Self {
+        Self::new(
+            name,
+            kind,
+            Driver::Collection(drive_queue::<C>, drive_mandelbrot::<C>),
+        )
     }
 
     const fn guarded_set<S: GuardedSet>(name: &'static str) -> Self {
@@ -146,31 +170,46 @@ impl Structure {
     ///
     /// If there is none; the message lists those there are.
     pub fn named(name: &str) -> Result<Self, Error> {
-        let found = CATALOGUE.iter().find(|structure| structure.name == name);
+        let found = catalogue().iter().find(|structure| structure.name == name);
         found.copied().ok_or_else(|| {
-            let (sets, queues) = (Self::names_of(Kind::Set), Self::names_of(Kind::Queue));
+            let (sets, others) = (names(Self::sets()), names(Self::collections()));
             Error::usage(format!(
-                "unknown structure {name:?}; sets are {sets}; queues are {queues}"
+                "unknown structure {name:?}; sets are {sets}; queues, stacks and bags are {others}"
             ))
         })
     }
 
-    pub(crate) fn all_of(kind: Kind) -> impl Iterator<Item = Self> {
-        CATALOGUE
-            .iter()
-            .copied()
-            .filter(move |structure| structure.kind == kind)
+    pub(crate) fn sets() -> &'static [Self] {
+        SETS
     }
 
-    fn names_of(kind: Kind) -> String {
-        Vec::from_iter(Self::all_of(kind).map(|structure| structure.name)).join(", ")
+    /// Queues, stacks and bags.
+    pub(crate) fn collections() -> &'static [Self] {
+        COLLECTIONS
     }
 
-    /// The error for giving this structure to a workload for another kind.
-    pub(crate) fn is_not_a(&self, kind: Kind) -> Error {
-        let (name, actual, choices) = (self.name, self.kind, Self::names_of(kind));
+    pub(crate) fn set_driver(&self) -> Result<fn() -> Box<dyn SetDriver>> {
+        match self.driver {
+            Driver::Set(new) => Ok(new),
+            Driver::Collection(..) => Err(self.is_not_a("set", SETS)),
+        }
+    }
+
+    pub(crate) fn collection_drivers(&self) -> Result<(QueueDriver, MandelbrotDriver)> {
+        match self.driver {
+            Driver::Collection(queue, mandelbrot) => Ok((queue, mandelbrot)),
+            Driver::Set(_) => Err(self.is_not_a("queue, stack or bag", COLLECTIONS)),
+        }
+    }
+
+    fn is_not_a(&self, wanted: &str, choices: &[Self]) -> Error {
+        let (name, actual, choices) = (self.name, self.kind, names(choices));
         Error::usage(format!(
-            "{name} is a {actual}, not a {kind}; choose among {choices}"
+            "{name} is a {actual}, not a {wanted}; choose among {choices}"
         ))
     }
+}
+
+fn names(structures: &[Structure]) -> String {
+    Vec::from_iter(structures.iter().map(|structure| structure.name)).join(", ")
 }

@@ -3,19 +3,26 @@
 use super::Global;
 use super::console::{Console, note};
 use super::lab_args::{FolderArguments, LabArguments, present};
-use crate::catalogue::{Kind, Structure};
+use crate::catalogue::Structure;
 use crate::error::Result;
+use crate::files::OutputFile;
 use crate::report::full_tables;
 use crate::results::{ResultFolder, Row};
 use crate::run::Lab;
-use crate::workload::{Keys, Micro, MicroWorkload, Mode, QueueWorkload, SetWorkload, distinct};
+use crate::workload::{
+    Keys, MandelbrotWorkload, Micro, MicroWorkload, Mode, Partition, QueueWorkload, SetWorkload,
+    Wait, distinct,
+};
+use std::path::PathBuf;
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
     /// Searches, insertions and removals on ordered sets
     Set(SetArguments),
-    /// Producers and consumers on queues; an operation is one item taken out
+    /// Producers and consumers on queues, stacks and bags; an operation is one item taken out
     Queue(QueueArguments),
+    /// The Mandelbrot set, drawn by a two-phase pipeline; an operation is one pixel
+    Mandelbrot(MandelbrotArguments),
     /// Loops of single instructions, compare-and-swap, and array traversal
     Micro(MicroArguments),
 }
@@ -30,7 +37,7 @@ struct Common {
 
 #[derive(clap::Args)]
 struct Selection {
-    /// Structures to run [default: all of this kind; see `perjoule list`]
+    /// Structures to run [default: all that fit, or two for mandelbrot; see `perjoule list`]
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     structure: Vec<String>,
     /// Total thread counts [default: powers of two up to the number of cores]
@@ -77,6 +84,51 @@ pub(super) struct QueueArguments {
     #[arg(long, value_enum, default_value_t)]
     mode: Mode,
     #[command(flatten)]
+    waiting: Waiting,
+    #[command(flatten)]
+    common: Common,
+}
+
+#[derive(clap::Args)]
+struct Waiting {
+    /// What threads do while there is no item, or no room
+    #[arg(
+        long,
+        value_name = "LIST",
+        value_delimiter = ',',
+        value_enum,
+        default_value = "backoff"
+    )]
+    wait: Vec<Wait>,
+}
+
+#[derive(clap::Args)]
+pub(super) struct MandelbrotArguments {
+    #[command(flatten)]
+    selection: Selection,
+    /// Widths in pixels of the square regions that pass through the collection
+    #[arg(
+        long,
+        value_name = "LIST",
+        value_delimiter = ',',
+        default_value = "2,4,8,16"
+    )]
+    region: Vec<usize>,
+    /// The image's width and height in pixels
+    #[arg(long, value_name = "N", default_value_t = 8192)]
+    size: usize,
+    /// How the image is shared among producers
+    #[arg(long, value_enum, default_value_t)]
+    partition: Partition,
+    /// Give every pixel all 255 iterations, and show the queue model's prediction
+    #[arg(long)]
+    fixed_iterations: bool,
+    /// Write the image as a PNG; --overwrite replaces an earlier one
+    #[arg(long, value_name = "FILE")]
+    image: Option<PathBuf>,
+    #[command(flatten)]
+    waiting: Waiting,
+    #[command(flatten)]
     common: Common,
 }
 
@@ -112,9 +164,9 @@ pub(super) fn structures_named(names: &[String]) -> Result<Vec<Structure>> {
 }
 
 impl Selection {
-    fn structures(&self, kind: Kind) -> Result<Vec<Structure>> {
+    fn structures(&self, default: &[Structure]) -> Result<Vec<Structure>> {
         match self.structure.is_empty() {
-            true => Ok(Structure::all_of(kind).collect()),
+            true => Ok(default.to_vec()),
             false => structures_named(&self.structure),
         }
     }
@@ -123,7 +175,7 @@ impl Selection {
 pub(super) fn run(command: &Command, global: &Global, console: &Console) -> Result<()> {
     match command {
         Command::Set(arguments) => {
-            let structures = arguments.selection.structures(Kind::Set)?;
+            let structures = arguments.selection.structures(Structure::sets())?;
             let workload = SetWorkload {
                 threads: arguments.selection.threads.clone(),
                 update_percents: arguments.update.clone(),
@@ -153,13 +205,15 @@ pub(super) fn run(command: &Command, global: &Global, console: &Console) -> Resu
                 Ok(rows)
             })
         }
+        Command::Mandelbrot(arguments) => mandelbrot(arguments, global, console),
         Command::Queue(arguments) => {
-            let structures = arguments.selection.structures(Kind::Queue)?;
+            let structures = arguments.selection.structures(Structure::collections())?;
             let workload = QueueWorkload {
                 threads: arguments.selection.threads.clone(),
                 work_ns: arguments.work_ns.clone(),
                 seconds: arguments.seconds,
                 mode: arguments.mode,
+                waits: arguments.waiting.wait.clone(),
             };
             workload.check(&structures)?;
             measure(&arguments.common, global, console, |lab| {
@@ -167,6 +221,33 @@ pub(super) fn run(command: &Command, global: &Global, console: &Console) -> Resu
             })
         }
     }
+}
+
+fn mandelbrot(arguments: &MandelbrotArguments, global: &Global, console: &Console) -> Result<()> {
+    let default = [
+        Structure::named("block-queue")?,
+        Structure::named("michael-scott")?,
+    ];
+    let structures = arguments.selection.structures(&default)?;
+    let workload = MandelbrotWorkload {
+        threads: arguments.selection.threads.clone(),
+        regions: arguments.region.clone(),
+        size: arguments.size,
+        partition: arguments.partition,
+        fixed_iterations: arguments.fixed_iterations,
+        waits: arguments.waiting.wait.clone(),
+    };
+    workload.check(&structures)?;
+    let claim = |path| OutputFile::claim(path, arguments.common.folder.overwrite);
+    let (image, mut drawn) = (arguments.image.as_deref().map(claim).transpose()?, None);
+    measure(&arguments.common, global, console, |lab| {
+        let (rows, canvas) = lab.bench_mandelbrot(&structures, &workload)?;
+        drawn = Some(canvas);
+        Ok(rows)
+    })?;
+    image
+        .zip(drawn)
+        .map_or(Ok(()), |(mut image, canvas)| image.write(canvas.to_png()?))
 }
 
 fn measure(

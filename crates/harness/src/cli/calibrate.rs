@@ -39,7 +39,7 @@ pub(super) struct Arguments {
 
 pub(super) fn run(arguments: &Arguments, global: &Global, console: &Console) -> Result<()> {
     let structures = if arguments.structure.is_empty() {
-        representatives()?
+        representatives(usize::MAX)
     } else {
         structures_named(&arguments.structure)?
     };

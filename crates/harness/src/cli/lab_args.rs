@@ -68,9 +68,20 @@ impl LabArguments {
 
 /// Past `limit`, the rest are left to the report.
 pub(super) fn show_warnings(rows: &[Row], limit: usize) {
-    let all = groups(rows).into_iter().flat_map(|group| group.warnings());
-    let warnings = crate::report::grouped(all, String::clone);
-    warnings.iter().take(limit).for_each(|same| warn(&same[0]));
+    let groups = groups(rows);
+    let all = groups.iter().flat_map(|group| {
+        group
+            .warnings()
+            .into_iter()
+            .map(|warning| (&group.title, warning))
+    });
+    let warnings = crate::report::grouped(all, |(_, warning)| warning.clone());
+    for same in warnings.iter().take(limit) {
+        match &same[..] {
+            [(title, warning)] if groups.len() > 1 => warn(format_args!("{title}: {warning}")),
+            _ => warn(&same[0].1),
+        }
+    }
     if warnings.len() > limit {
         warn(format_args!(
             "{} more warnings are in the report",

@@ -17,6 +17,9 @@ pub(super) struct Arguments {
     /// A smaller job, of under 30 seconds
     #[arg(long)]
     quick: bool,
+    /// Run the whole catalogue, which takes longer, instead of a representative subset
+    #[arg(long)]
+    all: bool,
     #[command(flatten)]
     folder: FolderArguments,
     #[command(flatten)]
@@ -37,9 +40,10 @@ const FULL: (Scope, f64, f64) = (
         ..Scope::CALIBRATION
     },
     25.0,
-    35.0,
+    50.0,
 );
 
+const QUICK_STRUCTURES: usize = 8;
 const QUICK: (Scope, f64, f64) = (
     Scope {
         set_size: (1 << 18) - 1,
@@ -61,8 +65,23 @@ const QUICK: (Scope, f64, f64) = (
 pub(super) fn run(arguments: &Arguments, global: &Global, console: &Console) -> Result<()> {
     let (scope, set_seconds, queue_seconds) = if arguments.quick { QUICK } else { FULL };
     let lab = arguments.lab.open(global)?;
-    let mut campaign = Campaign::plan(&lab, scope, representatives()?, 1.0)?;
-    campaign.spread_over(set_seconds, queue_seconds, LabOptions::default().reps);
+    let subset = representatives(if arguments.quick {
+        QUICK_STRUCTURES
+    } else {
+        usize::MAX
+    });
+    let structures = if arguments.all {
+        crate::catalogue().to_vec()
+    } else {
+        subset.clone()
+    };
+    let stretch = structures.len() as f64 / subset.len() as f64;
+    let mut campaign = Campaign::plan(&lab, scope, structures, 1.0)?;
+    campaign.spread_over(
+        stretch * set_seconds,
+        stretch * queue_seconds,
+        LabOptions::default().reps,
+    );
 
     let (path, overwrite) = (
         arguments.folder.out.clone().unwrap_or_else(unused_folder),

@@ -11,8 +11,14 @@ type Figure = Option<(f64, Option<(f64, f64)>)>;
 impl Group<'_> {
     /// Each chart with its caption. Without energy there is only the first.
     pub(super) fn figures(&self) -> Vec<(String, Chart)> {
-        let throughput = || Axis::new("Throughput", "op/s", Scale::Amount);
-        let energy = || Axis::new(self.labelled("Energy per op"), "J", Scale::Amount);
+        let throughput = || Axis::new("Throughput", self.rows[0].rate_unit(), Scale::Amount);
+        let energy = || {
+            Axis::new(
+                self.labelled(&format!("Energy per {}", self.operation())),
+                "J",
+                Scale::Amount,
+            )
+        };
         let by_threads = |y, figure: fn(&Row) -> Figure| {
             let mut series = self.series(|row| row.threads as f64, figure);
             for Series { points, line, .. } in &mut series {
@@ -45,13 +51,14 @@ impl Group<'_> {
         figures
     }
 
-    /// One series for each structure, frequency and placement.
+    /// One series for each structure, frequency, way to wait and placement.
     fn series(&self, x: fn(&Row) -> f64, figure: fn(&Row) -> Figure) -> Vec<Series> {
         let name = |row: &Row| {
             let is_placed_apart =
                 row.workload != "micro" && row.placement != self.rows[0].placement;
             let mut name = row.structure.clone();
             name.extend(row.freq_ghz.map(|ghz| format!(", {ghz} GHz")));
+            name.extend(row.unusual_wait().map(|wait| format!(", {wait}")));
             name.extend(is_placed_apart.then(|| format!(", {}", row.placement)));
             name
         };

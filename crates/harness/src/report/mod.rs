@@ -9,7 +9,7 @@ mod verdict;
 pub(crate) use accuracy::accuracy;
 pub(crate) use page::render;
 
-use crate::format::{self, UNAVAILABLE, optional, quantity, span};
+use crate::format::{self, UNAVAILABLE, quantity, span};
 use crate::results::{EnergySource, Row};
 use std::collections::HashMap;
 
@@ -100,40 +100,55 @@ impl Group<'_> {
         format!("{quantity} ({source})")
     }
 
-    /// The header and cells of a table of `rows`.
-    pub(crate) fn cells(&self, rows: &[&Row]) -> (Vec<String>, Vec<Vec<String>>) {
-        let has_frequency = rows.iter().any(|row| row.freq_ghz.is_some());
-        let mut header =
-            Vec::from(["Structure", "Threads", "GHz", "Throughput", "Interval"].map(String::from));
-        header.extend([
-            "Time/op".into(),
-            self.labelled("Power"),
-            self.labelled("Energy/op"),
-        ]);
-        let cells = |row: &&Row| {
-            let interval = row.ops_per_s_low.zip(row.ops_per_s_high);
+    /// What one operation is.
+    fn operation(&self) -> &'static str {
+        self.rows[0].operation()
+    }
 
-            vec![
-                row.structure.clone(),
-                row.threads.to_string(),
-                row.freq_ghz
-                    .map_or(UNAVAILABLE.into(), |ghz| ghz.to_string()),
-                quantity(row.ops_per_s, "op/s"),
-                interval.map_or(UNAVAILABLE.into(), |(low, high)| {
-                    span(row.ops_per_s, low, high)
-                }),
-                quantity(row.ops_per_s.recip(), "s"),
-                optional(row.watts, "W"),
-                optional(row.joules_per_op, "J"),
-            ]
+    /// The header and cells of a table of `rows`. Optional columns appear if a row has them.
+    pub(crate) fn cells(&self, rows: &[&Row]) -> (Vec<String>, Vec<Vec<String>>) {
+        let (op, rate) = (self.operation(), self.rows[0].rate_unit());
+        let (mut header, mut lines) = (Vec::new(), vec![Vec::new(); rows.len()]);
+        let mut column = |title: &str, is_shown: bool, cell: &dyn Fn(&Row) -> Option<String>| {
+            if is_shown {
+                header.push(title.to_owned());
+                lines
+                    .iter_mut()
+                    .zip(rows)
+                    .for_each(|(line, row)| line.push(cell(row).unwrap_or(UNAVAILABLE.into())));
+            }
         };
-        let mut lines = Vec::from_iter(rows.iter().map(cells));
-        if !has_frequency {
-            lines
-                .iter_mut()
-                .chain([&mut header])
-                .for_each(|line| drop(line.remove(2)));
-        }
+        let any = |has: fn(&Row) -> bool| rows.iter().any(|row| has(row));
+        let waits_differ = any(|row| row.unusual_wait().is_some());
+        column("Structure", true, &|row| Some(row.structure.clone()));
+        column("Threads", true, &|row| Some(row.threads.to_string()));
+        column("GHz", any(|row| row.freq_ghz.is_some()), &|row| {
+            Some(row.freq_ghz?.to_string())
+        });
+        column("Wait", waits_differ, &|row| row.wait.clone());
+        column("Throughput", true, &|row| {
+            Some(quantity(row.ops_per_s, rate))
+        });
+        column("Interval", true, &|row| {
+            Some(span(row.ops_per_s, row.ops_per_s_low?, row.ops_per_s_high?))
+        });
+        column(
+            "Predicted",
+            any(|row| row.region.is_some() && row.predicted_ops_per_s.is_some()),
+            &|row| Some(quantity(row.predicted_ops_per_s?, rate)),
+        );
+        column(&format!("Time/{op}"), true, &|row| {
+            Some(quantity(row.ops_per_s.recip(), "s"))
+        });
+        column(&format!("CPU time/{op}"), waits_differ, &|row| {
+            Some(quantity(row.cpu_seconds / row.ops as f64, "s"))
+        });
+        column(&self.labelled("Power"), true, &|row| {
+            Some(quantity(row.watts?, "W"))
+        });
+        column(&self.labelled(&format!("Energy/{op}")), true, &|row| {
+            Some(quantity(row.joules_per_op?, "J"))
+        });
         (header, lines)
     }
 

@@ -47,15 +47,32 @@ impl<'a> Group<'a> {
         self.costs().first().map(|cost| cost.row)
     }
 
-    /// One sentence. Settings whose intervals overlap the best one's count as tied with it.
-    /// Microbenchmarks do different work, so none of them wins.
+    /// A sentence. If a stack or bag wins, another follows for those who need FIFO order.
     pub(crate) fn verdict(&self) -> Option<String> {
+        let is_fifo = |row: &&Row| row.kind.as_deref() == Some("queue");
+        let queues = Group {
+            title: "In FIFO order".into(),
+            rows: self.rows.iter().copied().filter(is_fifo).collect(),
+        };
+        let of_queues = queues
+            .leaders()
+            .filter(|_| self.best_row().is_some_and(|best| !is_fifo(&best)));
+        Some(Vec::from_iter([self.leaders()?].into_iter().chain(of_queues)).join(" "))
+    }
+
+    /// Settings whose intervals overlap the best one's count as tied with it.
+    /// Microbenchmarks do different work, so none of them wins.
+    fn leaders(&self) -> Option<String> {
         let costs = self.costs();
         let best = costs.first().filter(|best| best.row.workload != "micro")?;
         let (superlative, figure) = match (best.row.joules_per_op, best.row.energy_source) {
             (Some(joules), Some(source)) => (
                 "uses the least energy",
-                format!("{} per operation, {source}", quantity(joules, "J")),
+                format!(
+                    "{} per {}, {source}",
+                    quantity(joules, "J"),
+                    best.row.region.map_or("operation", |_| "pixel")
+                ),
             ),
             _ => ("is the fastest", quantity(best.row.ops_per_s, "op/s")),
         };
@@ -156,6 +173,24 @@ mod tests {
             "Set: a on 2 threads and b on 1 thread are within noise of each other \
              (the first: 2.00 µJ per operation, estimated)."
         );
+    }
+
+    #[test]
+    fn a_bag_that_wins_is_followed_by_the_best_queue() {
+        let row = |name: &str, kind: &str, ops_per_s| Row {
+            workload: "queue".into(),
+            structure: name.into(),
+            kind: Some(kind.into()),
+            ops_per_s,
+            ..Row::default()
+        };
+        let verdict = |bag_rate| {
+            super::super::groups(&[row("b", "bag", bag_rate), row("q", "queue", 5.0)])[0]
+                .verdict()
+                .unwrap()
+        };
+        assert!(verdict(9.0).contains("In FIFO order: only q"));
+        assert!(!verdict(1.0).contains("FIFO"));
     }
 
     #[test]

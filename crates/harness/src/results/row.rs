@@ -2,6 +2,8 @@
 
 use super::{Build, Machine};
 use crate::format::{counted, grouped, optional, quantity};
+use crate::workload::Wait;
+use perjoule_model::{OpsPerSecond, Prediction};
 use serde::{Deserialize, Serialize};
 use std::fmt;
 
@@ -34,10 +36,12 @@ impl fmt::Display for EnergySource {
 pub struct Row {
     /// The version of this format.
     pub format_version: u32,
-    /// `set`, `queue` or `micro`.
+    /// `set`, `queue`, `mandelbrot` or `micro`.
     pub workload: String,
     /// The structure's name.
     pub structure: String,
+    /// What it is: `set`, `queue`, `stack` or `bag`.
+    pub kind: Option<String>,
     /// All threads of a run.
     pub threads: usize,
     /// The sockets that they were on.
@@ -50,11 +54,21 @@ pub struct Row {
     pub work_ns: Option<f64>,
     /// Queues: `dedicated` or `mixed`.
     pub mode: Option<String>,
+    /// Queues and Mandelbrot: `spin`, `backoff` or `park`.
+    pub wait: Option<String>,
+    /// Mandelbrot: a region's width in pixels.
+    pub region: Option<usize>,
+    /// Mandelbrot: `rows` or `interleaved`.
+    pub partition: Option<String>,
+    /// Mandelbrot: whether every pixel took all iterations.
+    pub fixed_iterations: Option<bool>,
+    /// Mandelbrot: a hash of the image.
+    pub checksum: Option<String>,
     /// Sets: the share of updates.
     pub update_percent: Option<u8>,
     /// Sets: how keys were chosen.
     pub keys: Option<String>,
-    /// Sets: the initial number of keys.
+    /// Sets: the initial number of keys. Mandelbrot: the image's width in pixels.
     pub size: Option<u64>,
     /// Traversals: the distance between two reads.
     pub stride_bytes: Option<usize>,
@@ -181,6 +195,35 @@ impl Row {
         }
     }
 
+    /// Stores `prediction` times `factor`.
+    pub(crate) fn set_predicted(&mut self, prediction: Prediction<OpsPerSecond>, factor: f64) {
+        [
+            self.predicted_ops_per_s,
+            self.predicted_ops_per_s_low,
+            self.predicted_ops_per_s_high,
+        ] = [prediction.value, prediction.low, prediction.high].map(|rate| Some(rate.0 * factor));
+    }
+
+    /// What one operation is.
+    pub(crate) fn operation(&self) -> &'static str {
+        if self.region.is_some() { "pixel" } else { "op" }
+    }
+
+    pub(crate) fn rate_unit(&self) -> &'static str {
+        if self.region.is_some() {
+            "pixel/s"
+        } else {
+            "op/s"
+        }
+    }
+
+    /// The way of waiting, unless it is the usual one.
+    pub(crate) fn unusual_wait(&self) -> Option<&str> {
+        self.wait
+            .as_deref()
+            .filter(|&wait| wait != Wait::default().to_string())
+    }
+
     /// The job that was done. Rows with the same label compete.
     pub(crate) fn workload_label(&self) -> String {
         let mut name = self.workload.chars();
@@ -197,6 +240,15 @@ impl Row {
                 .map(|percent| format!("{percent} % updates")),
             self.mode.as_ref().map(|mode| format!("{mode} threads")),
             self.work_ns.map(|work| format!("{work} ns of work")),
+            self.size
+                .zip(self.region)
+                .map(|(size, region)| format!("{size}² pixels in regions of {region}²")),
+            self.partition
+                .as_ref()
+                .map(|partition| format!("{partition} partition")),
+            self.fixed_iterations
+                .filter(|&fixed| fixed)
+                .map(|_| "fixed iterations".into()),
             self.pauses
                 .map(|pauses| format!("{} per read", counted(pauses as usize, "pause"))),
         ];
@@ -208,8 +260,11 @@ impl Row {
         let frequency = self
             .freq_ghz
             .map_or(String::new(), |ghz| format!(" at {ghz} GHz"));
+        let wait = self
+            .unusual_wait()
+            .map_or(String::new(), |wait| format!(" with {wait}"));
         format!(
-            "{} on {}{frequency}",
+            "{} on {}{frequency}{wait}",
             self.structure,
             counted(self.threads, "thread")
         )

@@ -78,9 +78,7 @@ impl Lab {
             for &index in &order {
                 let case = &mut cases[index];
                 progress.set_message(case.row.setting_label());
-                if let Some((frequencies, ghz)) = self.frequencies.as_ref().zip(case.row.freq_ghz) {
-                    frequencies.hold(ghz)?;
-                }
+                self.hold_frequency_of(&case.row)?;
                 let seed = round_seed ^ case.row.combination_number();
                 let mut attempt = |case: &Case<P>, scale, number: u64| {
                     let team = Team {
@@ -105,6 +103,11 @@ impl Lab {
             .into_iter()
             .map(|case| self.summarise(case.row, case.activity, &case.cpus))
             .collect())
+    }
+
+    pub(crate) fn hold_frequency_of(&self, row: &Row) -> Result<()> {
+        let wanted = self.frequencies.as_ref().zip(row.freq_ghz);
+        wanted.map_or(Ok(()), |(frequencies, ghz)| frequencies.hold(ghz))
     }
 
     /// Gives each case its CPUs, and repeats it at each frequency.

@@ -6,6 +6,7 @@ use crate::energy::{Activity, EnergyBasis};
 
 use crate::format::counted;
 use crate::results::{EnergySource, Row, Sample};
+use crate::workload::Wait;
 use perjoule_model::Summary;
 use perjoule_platform::topology::Cpu;
 use std::collections::BTreeSet;
@@ -76,8 +77,12 @@ impl Lab {
                 row.warnings.extend_from_slice(meter.notes());
             }
             EnergyBasis::Estimated { estimator, .. } => {
-                let (watts, profile) =
-                    estimator.watts(activity, distinct(|cpu| cpu.core) as f64, row.freq_ghz);
+                let mut busy_cores = distinct(|cpu| cpu.core) as f64;
+                // Otherwise, missing CPU time is a disturbance, and no saving.
+                if row.wait == Some(Wait::Park.to_string()) {
+                    busy_cores = busy_cores.min(row.cpu_seconds / row.seconds);
+                }
+                let (watts, profile) = estimator.watts(activity, busy_cores, row.freq_ghz);
                 estimate = Some(watts);
                 (row.watts, row.energy_profile) = (estimate, Some(profile));
                 row.energy_source = Some(EnergySource::Estimated);

@@ -134,6 +134,30 @@ pub(crate) struct ColumnMapping {
     header: String,
 }
 
+impl ColumnMapping {
+    /// An error if a setting's header is not among `meanings`. Results may be absent, as among candidates.
+    pub(super) fn require_among(&self, meanings: &[Meaning]) -> Result<(), String> {
+        let is_result = matches!(
+            self.column,
+            Column::Throughput | Column::Watts | Column::JoulesPerOp | Column::EnergySource
+        );
+        match is_result
+            || meanings.is_empty()
+            || meanings
+                .iter()
+                .flatten()
+                .any(|meaning| meaning.0 == self.column)
+        {
+            true => Ok(()),
+            false => Err(format!(
+                "it has no header {:?}; correct --column {}=HEADER",
+                self.header,
+                self.column.name()
+            )),
+        }
+    }
+}
+
 impl FromStr for ColumnMapping {
     type Err = String;
 

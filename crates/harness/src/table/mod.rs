@@ -59,6 +59,10 @@ impl Table {
         };
         let meanings =
             columns::meanings(&cells.header, mappings).map_err(|m| Error::in_file(path, m))?;
+        mappings
+            .iter()
+            .try_for_each(|mapping| mapping.require_among(&meanings))
+            .map_err(|m| Error::in_file(path, m))?;
         let known = cells
             .rows
             .iter()

@@ -1,6 +1,7 @@
 //! The EXCESS report's benchmarks.
 
 mod keys;
+mod mandelbrot;
 mod micro;
 mod parallel_work;
 mod queue;
@@ -8,13 +9,16 @@ mod queue_loop;
 mod set;
 mod set_loop;
 mod tally;
+mod wait;
 
 pub use keys::Keys;
+pub(crate) use mandelbrot::{MandelbrotDriver, MandelbrotWorkload, Partition, drive_mandelbrot};
 pub(crate) use micro::{Micro, MicroWorkload};
 pub use queue::{Mode, QueueWorkload};
 pub(crate) use queue_loop::{QueueDriver, drive_queue};
 pub use set::SetWorkload;
 pub(crate) use set_loop::{SetDriver, new_set_driver};
+pub use wait::Wait;
 
 use crate::error::{Result, require};
 

@@ -1,8 +1,8 @@
 //! The queue workload: producers and consumers with work between operations.
 
 use super::queue_loop::{QueueDriver, QueueRun};
-use super::{check_seconds, check_threads, distinct};
-use crate::catalogue::{Driver, Kind, Structure};
+use super::{Wait, check_seconds, check_threads, distinct};
+use crate::catalogue::{Kind, Structure};
 use crate::energy::Activity;
 use crate::error::{Error, Result, require};
 use crate::results::Row;
@@ -27,7 +27,7 @@ impl fmt::Display for Mode {
     }
 }
 
-/// What to run on queues. An operation is one item taken out.
+/// What to run on queues, stacks and bags. An operation is one item taken out.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct QueueWorkload {
@@ -40,6 +40,8 @@ pub struct QueueWorkload {
     pub seconds: f64,
     /// Which threads do what.
     pub mode: Mode,
+    /// What threads do while there is no item, or no room. Each is run.
+    pub waits: Vec<Wait>,
 }
 
 impl Default for QueueWorkload {
@@ -49,6 +51,7 @@ impl Default for QueueWorkload {
             work_ns: vec![0.0],
             seconds: 0.5,
             mode: Mode::Dedicated,
+            waits: vec![Wait::default()],
         }
     }
 }
@@ -67,11 +70,23 @@ impl QueueWorkload {
                 self.seconds
             );
         }
-        let drivers = structures.iter().map(|structure| match structure.driver {
-            Driver::Queue(drive) => Ok(drive),
-            Driver::Set(_) => Err(structure.is_not_a(Kind::Queue)),
-        });
-        drivers.collect()
+        structures
+            .iter()
+            .map(|structure| Ok(structure.collection_drivers()?.0))
+            .collect()
+    }
+
+    /// Each thread count with each way to wait.
+    pub(super) fn teams(&self, lab: &Lab) -> Vec<(usize, Wait)> {
+        let with_waits = |threads| {
+            distinct(&self.waits)
+                .into_iter()
+                .map(move |wait| (threads, wait))
+        };
+        self.thread_counts(lab)
+            .into_iter()
+            .flat_map(with_waits)
+            .collect()
     }
 
     pub(crate) fn thread_counts(&self, lab: &Lab) -> Vec<usize> {
@@ -101,7 +116,7 @@ impl Lab {
         let mut cases = Vec::new();
         for work_ns in distinct(&workload.work_ns) {
             for (structure, &drive) in structures.iter().zip(&drivers) {
-                for threads in workload.thread_counts(self) {
+                for (threads, wait) in workload.teams(self) {
                     let mode = if threads == 1 {
                         Mode::Mixed
                     } else {
@@ -109,6 +124,8 @@ impl Lab {
                     };
                     let mut row = self.blank_row("queue", structure.name, threads);
                     (row.work_ns, row.mode) = (Some(work_ns), Some(mode.to_string()));
+                    (row.kind, row.wait) =
+                        (Some(structure.kind.to_string()), Some(wait.to_string()));
                     if mode != workload.mode {
                         row.warnings.push(
                             "one thread must both push and pop, so it ran in mixed mode".into(),
@@ -117,17 +134,19 @@ impl Lab {
                     cases.push(Case::new(
                         row,
                         Activity::ComputeBound,
-                        (drive, mode, work_ns),
+                        (drive, mode, work_ns, wait, structure.kind),
                     ));
                 }
             }
         }
-        self.interleave(cases, None, |&(drive, mode, work_ns), round| {
+        self.interleave(cases, None, |&(drive, mode, work_ns, wait, kind), round| {
             let duration = Duration::from_secs_f64(workload.seconds * round.scale);
             let run = QueueRun {
                 mode,
                 work_ns,
                 duration,
+                wait,
+                is_fifo: kind == Kind::Queue,
             };
             drive(&run, &round.team)
         })

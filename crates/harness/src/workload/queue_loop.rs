@@ -3,10 +3,11 @@
 use super::Mode;
 use super::parallel_work::ParallelWork;
 use super::tally::Tally;
-use crate::catalogue::ConcurrentQueue;
+use super::wait::{Wait, WaitingRoom};
 use crate::error::{Error, Result};
 use crate::run::{Run, Stop, Team};
-use crossbeam_utils::{Backoff, CachePadded};
+use crossbeam_utils::CachePadded;
+use perjoule_structures::Collection;
 use std::sync::atomic::AtomicI64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
@@ -23,11 +24,13 @@ pub(crate) struct QueueRun {
     pub(super) mode: Mode,
     pub(super) work_ns: f64,
     pub(super) duration: Duration,
+    pub(super) wait: Wait,
+    pub(super) is_fifo: bool,
 }
 
 pub(crate) type QueueDriver = fn(&QueueRun, &Team) -> Result<Run>;
 
-pub(crate) fn drive_queue<Q: ConcurrentQueue>(run: &QueueRun, team: &Team) -> Result<Run> {
+pub(crate) fn drive_queue<Q: Collection<u64>>(run: &QueueRun, team: &Team) -> Result<Run> {
     let threads = team.size();
     // Each consumer may have most of a stride unpublished.
     let limit = BACKLOG_LIMIT.max(2 * threads * STRIDE as usize);
@@ -35,6 +38,8 @@ pub(crate) fn drive_queue<Q: ConcurrentQueue>(run: &QueueRun, team: &Team) -> Re
         queue: CachePadded::new(Q::with_capacity(limit)),
         backlog: CachePadded::default(),
         limit: limit as i64,
+        items: CachePadded::new(WaitingRoom::new(run.wait)),
+        room: CachePadded::new(WaitingRoom::new(run.wait)),
     };
     let prepare = |thread| Worker::new(thread, threads, run.work_ns);
     let (window, mut workers) = team.run(Some(run.duration), prepare, |worker, stop| {
@@ -51,7 +56,7 @@ pub(crate) fn drive_queue<Q: ConcurrentQueue>(run: &QueueRun, team: &Team) -> Re
     let ops = workers.iter().map(|account| account.popped.count).sum();
     let pushed: Tally = workers.iter().map(|account| account.pushed).sum();
     let mut drainer = Worker::new(threads, threads, 0.0);
-    let leftovers = std::iter::from_fn(|| shared.queue.pop()).take(pushed.count as usize + 1);
+    let leftovers = std::iter::from_fn(|| shared.queue.try_pop()).take(pushed.count as usize + 1);
     leftovers.for_each(|item| drainer.account.receive(item, &mut drainer.last_from));
     workers.push(drainer.account);
     let popped: Tally = workers.iter().map(|account| account.popped).sum();
@@ -60,7 +65,7 @@ pub(crate) fn drive_queue<Q: ConcurrentQueue>(run: &QueueRun, team: &Team) -> Re
         let message = format!("items were lost or doubled: {pushed} went in and {popped} came out");
         return Err(Error::failed(message));
     }
-    if workers.iter().any(|account| account.out_of_order) {
+    if run.is_fifo && workers.iter().any(|account| account.out_of_order) {
         return Err(Error::failed("a producer's items came out of order"));
     }
     Ok(Run { window, ops })
@@ -70,6 +75,8 @@ struct Shared<Q> {
     queue: CachePadded<Q>,
     backlog: CachePadded<AtomicI64>,
     limit: i64,
+    items: CachePadded<WaitingRoom>,
+    room: CachePadded<WaitingRoom>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -96,20 +103,6 @@ struct Worker {
     /// The latest item received from each producer.
     last_from: Vec<CachePadded<u64>>,
     account: Account,
-}
-
-/// Retries `attempt` with the back-off that every queue gets: exponential spinning,
-/// then yielding. `None` means that the run ended first.
-#[inline(always)]
-fn retry<T>(stop: &Stop, mut attempt: impl FnMut() -> Option<T>) -> Option<T> {
-    let backoff = Backoff::new();
-    while !stop.is_set() {
-        match attempt() {
-            None => backoff.snooze(),
-            done => return done,
-        }
-    }
-    None
 }
 
 impl Worker {
@@ -139,54 +132,60 @@ impl Worker {
     }
 
     #[inline(never)]
-    fn produce<Q: ConcurrentQueue>(&mut self, shared: &Shared<Q>, stop: &Stop) {
+    fn produce<Q: Collection<u64>>(&mut self, shared: &Shared<Q>, stop: &Stop) {
         let thread = self.thread;
         self.repeat(|work, account, _| {
             work.perform();
-            push_next(&*shared.queue, thread, account, stop)?;
+            shared.push_next(thread, account, stop)?;
             if account.pushed.count.is_multiple_of(STRIDE) {
                 shared.backlog.fetch_add(STRIDE as i64, Relaxed);
-                retry(stop, || {
-                    (shared.backlog.load(Relaxed) < shared.limit).then_some(())
-                })?;
+                shared.room.retry(
+                    || stop.is_set(),
+                    || (shared.backlog.load(Relaxed) < shared.limit).then_some(()),
+                )?;
             }
             Some(())
         });
     }
 
     #[inline(never)]
-    fn consume<Q: ConcurrentQueue>(&mut self, shared: &Shared<Q>, stop: &Stop) {
+    fn consume<Q: Collection<u64>>(&mut self, shared: &Shared<Q>, stop: &Stop) {
         self.repeat(|work, account, last_from| {
-            account.receive(retry(stop, || shared.queue.pop())?, last_from);
+            account.receive(shared.pop(stop)?, last_from);
             work.perform();
             if account.popped.count.is_multiple_of(STRIDE) {
                 shared.backlog.fetch_sub(STRIDE as i64, Relaxed);
+                shared.room.ring();
             }
             Some(())
         });
     }
 
     #[inline(never)]
-    fn alternate<Q: ConcurrentQueue>(&mut self, shared: &Shared<Q>, stop: &Stop) {
+    fn alternate<Q: Collection<u64>>(&mut self, shared: &Shared<Q>, stop: &Stop) {
         let thread = self.thread;
         self.repeat(|work, account, last_from| {
-            push_next(&*shared.queue, thread, account, stop)?;
-            account.receive(retry(stop, || shared.queue.pop())?, last_from);
+            shared.push_next(thread, account, stop)?;
+            account.receive(shared.pop(stop)?, last_from);
             work.perform();
             Some(())
         });
     }
 }
 
-#[inline(always)]
-fn push_next(
-    queue: &impl ConcurrentQueue,
-    thread: usize,
-    account: &mut Account,
-    stop: &Stop,
-) -> Option<()> {
-    let item = (thread as u64) << SERIAL_BITS | (account.pushed.count + 1);
-    retry(stop, || queue.push(item).then_some(()))?;
-    account.pushed.record(item);
-    Some(())
+impl<Q: Collection<u64>> Shared<Q> {
+    #[inline(always)]
+    fn push_next(&self, thread: usize, account: &mut Account, stop: &Stop) -> Option<()> {
+        let item = (thread as u64) << SERIAL_BITS | (account.pushed.count + 1);
+        self.room
+            .retry(|| stop.is_set(), || self.queue.try_push(item).ok())?;
+        self.items.ring();
+        account.pushed.record(item);
+        Some(())
+    }
+
+    #[inline(always)]
+    fn pop(&self, stop: &Stop) -> Option<u64> {
+        self.items.retry(|| stop.is_set(), || self.queue.try_pop())
+    }
 }

@@ -3,7 +3,7 @@
 use super::keys::{self, Keys, ZIPF_RING};
 use super::set_loop::{SetDriver, SetRun};
 use super::{check_seconds, check_threads, distinct};
-use crate::catalogue::{Driver, Kind, Structure};
+use crate::catalogue::{Kind, Structure};
 use crate::energy::Activity;
 use crate::error::{Error, Result, require};
 use crate::format::{grouped, quantity};
@@ -58,11 +58,10 @@ impl SetWorkload {
 
     /// Refuses what cannot run. Returns how to make each set.
     pub(crate) fn check(&self, structures: &[Structure]) -> Result<Vec<NewDriver>> {
-        let drivers = structures.iter().map(|structure| match structure.driver {
-            Driver::Set(new) => Ok(new),
-            Driver::Queue(_) => Err(structure.is_not_a(Kind::Set)),
-        });
-        let drivers = drivers.collect::<Result<_>>()?;
+        let drivers = structures
+            .iter()
+            .map(Structure::set_driver)
+            .collect::<Result<_>>()?;
         check_threads(&self.threads)?;
         self.seconds.map_or(Ok(()), check_seconds)?;
         for percent in &self.update_percents {
@@ -148,7 +147,7 @@ impl Lab {
                     let mut row = self.blank_row("set", structure.name, threads);
                     row.update_percent = Some(update_percent);
                     row.keys = Some(workload.keys.to_string());
-                    row.size = Some(workload.size);
+                    (row.size, row.kind) = (Some(workload.size), Some(Kind::Set.to_string()));
                     cases.push(Case::new(
                         row,
                         Activity::MemoryBound,

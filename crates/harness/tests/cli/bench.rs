@@ -23,7 +23,17 @@ fn list_has_the_fixed_names() {
     ] {
         assert_eq!(find(name)["kind"], "set");
     }
-    for name in ["crossbeam-seg", "crossbeam-array", "std-mutex-deque"] {
+    assert_eq!(
+        [&find("treiber")["kind"], &find("ed-tree")["kind"]],
+        ["stack", "bag"]
+    );
+    for name in [
+        "block-queue",
+        "valois",
+        "crossbeam-seg",
+        "crossbeam-array",
+        "std-mutex-deque",
+    ] {
         assert_eq!(find(name)["kind"], "queue");
     }
 }

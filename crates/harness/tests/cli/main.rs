@@ -3,6 +3,7 @@
 mod advice;
 mod bench;
 mod frequency;
+mod mandelbrot;
 mod measure;
 mod power;
 mod report;

@@ -11,13 +11,13 @@
 
 use crate::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use crate::sync::atomic::fence;
-use crate::sync::{LatchWord, Waiter};
+use crate::sync::{SyncWord, Waiter};
 
 const READERS: u64 = 0xffff;
 const WRITER_WAITS: u64 = 1 << 16;
 const WRITING: u64 = 1 << 17;
 
-pub(super) struct Latch(LatchWord);
+pub(super) struct Latch(SyncWord);
 
 /// What an optimistic reader saw before it read the node.
 #[derive(Clone, Copy)]
@@ -25,7 +25,7 @@ pub(super) struct Version(u64);
 
 impl Latch {
     pub(super) fn new() -> Self {
-        Self(LatchWord::new(0))
+        Self(SyncWord::new(0))
     }
 
     #[inline(always)]

@@ -4,15 +4,22 @@
 #[path = "model_checked.rs"]
 pub(crate) mod atomic;
 #[cfg(not(all(test, perjoule_loom)))]
-pub(crate) use std::sync::{Mutex, atomic, atomic::AtomicU64 as LatchWord};
+pub(crate) use std::sync::{Mutex, atomic, atomic::AtomicU64 as SyncWord};
 #[cfg(all(test, perjoule_loom))]
-pub(crate) use {atomic::LatchWord, loom::sync::Mutex};
+pub(crate) use {atomic::SyncWord, loom::sync::Mutex};
 
 use crossbeam_utils::Backoff;
 use std::time::Duration;
 
 /// Whether this build runs under the model checker.
 pub(crate) const MODEL_CHECKING: bool = cfg!(all(test, perjoule_loom));
+
+/// Marks where another thread's step changes the outcome. Tests run such steps here.
+#[inline(always)]
+pub(crate) fn preemption_point() {
+    #[cfg(all(test, not(perjoule_loom)))]
+    crate::testing::interruption::at_preemption_point();
+}
 
 /// Waits for another thread: spins, then yields, then sleeps.
 ///

@@ -1,11 +1,11 @@
-//! The atomics that the tree uses under loom.
+//! The atomics that the structures use under loom.
 //!
-//! Latches and pointers get loom's full memory model. Node contents do not: trying
+//! `SyncWord`s and pointers get loom's full memory model. Tree nodes do not: trying
 //! each stale value of each word of an unlatched read is beyond reach. They always
 //! read the latest value, and remain points at which threads switch. That stale
 //! contents fail validation is checked on the latch alone.
 
-pub(crate) use loom::sync::atomic::{AtomicPtr, AtomicU64 as LatchWord, Ordering, fence};
+pub(crate) use loom::sync::atomic::{AtomicPtr, AtomicU64 as SyncWord, Ordering, fence};
 
 macro_rules! never_stale {
     ($($name:ident($number:ty)),*) => {$(

@@ -243,6 +243,7 @@ fn verify(
             work_ns: vec![work_ns],
             seconds: VERIFYING_SECONDS.max(work_ns / 1e8),
             mode: workload.mode,
+            ..QueueWorkload::default()
         };
         lab.bench_queues(&[structure], &queue)?
     };

@@ -3,37 +3,9 @@
 
 use super::*;
 use crate::delta::latch::{Exclusive, Latch, Mode, Shared};
+use crate::model_check::race;
 use ::loom::cell::UnsafeCell;
 use ::loom::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use ::loom::thread;
-use std::sync::Arc;
-
-/// Runs `first` and `second` at once on what `set_up` made, then `check`.
-///
-/// Loom runs `first` to its end and works backwards from there. It finds no conflict
-/// with a thread that has only read, so `first` must be a writer.
-fn race<T: Send + Sync + 'static, A: 'static, B: Send + 'static>(
-    set_up: fn() -> T,
-    first: fn(&T) -> A,
-    second: fn(&T) -> B,
-    check: fn(&T, A, B),
-) {
-    let mut model = ::loom::model::Builder::new();
-    model.preemption_bound.get_or_insert(2);
-    model.max_branches = 200_000;
-    model.check(move || {
-        // Loom's main thread has too small a stack for the tree.
-        let big_stack = || thread::Builder::new().stack_size(1 << 15);
-        let main = big_stack().spawn(move || {
-            let shared = Arc::new(set_up());
-            let theirs = Arc::clone(&shared);
-            let other = big_stack().spawn(move || second(&theirs)).unwrap();
-            let result = first(&shared);
-            check(&shared, result, other.join().unwrap());
-        });
-        main.unwrap().join().unwrap();
-    });
-}
 
 fn with<M: Mode, R>(latch: &Latch, action: impl FnOnce() -> R) -> R {
     M::acquire(latch);

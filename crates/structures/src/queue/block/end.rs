@@ -1,0 +1,88 @@
+//! One end of a block queue: a spin lock, and what it guards, on one cache line.
+
+use super::Block;
+use crate::sync::atomic::AtomicPtr;
+use crate::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
+use crate::sync::{MODEL_CHECKING, SyncWord, Waiter};
+use std::ops::Deref;
+
+/// Pauses after a first conflict, about a microsecond. Meanwhile the winner has the cache
+/// lines to itself, which gets far more done than passing them back and forth.
+const FIRST_PAUSES: u32 = if MODEL_CHECKING { 0 } else { 64 };
+
+pub(super) struct End<T> {
+    locked: SyncWord,
+    /// Items that have passed this end. At the back, storing it publishes them.
+    pub(super) count: SyncWord,
+    /// The block with the last of those, or the very first block.
+    pub(super) block: AtomicPtr<Block<T>>,
+    /// At the front: a count that the back has had. Pops up to it need not look there.
+    pub(super) known_pushed: SyncWord,
+}
+
+pub(super) struct Held<'a, T>(&'a End<T>);
+
+impl<T> End<T> {
+    pub(super) fn new(block: *mut Block<T>) -> Self {
+        Self {
+            locked: SyncWord::new(0),
+            count: SyncWord::new(0),
+            block: AtomicPtr::new(block),
+            known_pushed: SyncWord::new(0),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn lock(&self) -> Held<'_, T> {
+        if self.locked.swap(1, SeqCst) != 0 {
+            self.lock_contended();
+        }
+        Held(self)
+    }
+
+    #[cold]
+    fn lock_contended(&self) {
+        let mut waiter = Waiter::default();
+        loop {
+            (0..FIRST_PAUSES).for_each(|_| std::hint::spin_loop());
+            waiter.wait();
+            if self.locked.load(Relaxed) == 0 && self.locked.swap(1, SeqCst) == 0 {
+                return;
+            }
+        }
+    }
+
+    /// The count, if it is past `seen`. If not, it was `seen` at some moment of this call
+    /// at which no operation was under way here.
+    ///
+    /// A push ends with plain stores, which others may see only after it has returned.
+    /// They do see it take the lock, so a locked end is waited for.
+    #[inline]
+    pub(super) fn count_past(&self, seen: u64) -> Option<u64> {
+        let mut waiter = Waiter::default();
+        loop {
+            let is_locked = self.locked.load(SeqCst) != 0;
+            match self.count.load(SeqCst) {
+                count if count != seen => return Some(count),
+                _ if is_locked => waiter.wait(),
+                _ => return None,
+            }
+        }
+    }
+}
+
+impl<T> Deref for Held<'_, T> {
+    type Target = End<T>;
+
+    #[inline(always)]
+    fn deref(&self) -> &End<T> {
+        self.0
+    }
+}
+
+impl<T> Drop for Held<'_, T> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        self.0.locked.store(0, Release);
+    }
+}

@@ -1,0 +1,19 @@
+//! Linearizable FIFO queues for any number of producers and consumers.
+
+mod baskets;
+mod block;
+mod elimination;
+mod gidenstam;
+mod michael_scott;
+mod tsigas_zhang;
+mod two_lock;
+mod valois;
+
+pub use baskets::BasketsQueue;
+pub use block::BlockQueue;
+pub use elimination::EliminationQueue;
+pub use gidenstam::GidenstamQueue;
+pub use michael_scott::MichaelScottQueue;
+pub use tsigas_zhang::TsigasZhangQueue;
+pub use two_lock::TwoLockQueue;
+pub use valois::ValoisQueue;

@@ -1,0 +1,228 @@
+//! Forces what sets each queue, stack and bag apart, and shows that it happened.
+//! What they all must do is in the workspace's conformance suite.
+
+use super::interruption::{YIELDS, interrupted, step};
+use super::order::{FIFO, LIFO, keeps_order};
+use super::{effort, on_threads};
+use crate::*;
+use std::rc::Rc;
+
+fn drain<T>(collection: &impl Collection<T>) -> Vec<T> {
+    std::iter::from_fn(|| collection.try_pop()).collect()
+}
+
+#[test]
+fn a_push_that_loses_goes_into_the_basket_ahead_of_later_items() {
+    fn order_after_losing<Q: Collection<char> + 'static>() -> String {
+        let queue = Rc::new(Q::with_capacity(9));
+        let overtake = step(&queue, |queue| {
+            assert!("wl".chars().all(|item| queue.try_push(item).is_ok()))
+        });
+        interrupted([overtake], || queue.try_push('b').unwrap());
+        String::from_iter(drain(&*queue))
+    }
+    assert_eq!(order_after_losing::<BasketsQueue<_>>(), "bwl");
+    assert_eq!(order_after_losing::<MichaelScottQueue<_>>(), "wlb");
+}
+
+#[test]
+fn a_pop_closes_the_basket() {
+    let queue = Rc::new(BasketsQueue::new());
+    let overtake = step(&queue, |queue| {
+        "wl".chars().for_each(|item| queue.push(item));
+        assert_eq!(queue.pop(), Some('w'));
+    });
+    interrupted([overtake], || queue.push('b'));
+    assert_eq!(drain(&*queue), ['l', 'b']);
+}
+
+/// Makes a push of `x` lose to pushes of `a`, `b` and `c`. While it waits in the array, a
+/// pop loses to another. Returns what the first pop got, and what is left.
+fn pop_meets_waiting_push<C: Collection<char> + 'static>(earlier: &str) -> (Option<char>, String) {
+    let collection = Rc::new(C::with_capacity(9));
+    let popped = Rc::new(std::cell::Cell::new(None));
+    earlier
+        .chars()
+        .for_each(|item| collection.try_push(item).unwrap());
+    let overtake = step(&collection, |shared| {
+        "abc"
+            .chars()
+            .for_each(|item| shared.try_push(item).unwrap())
+    });
+    let result = popped.clone();
+    let visit = step(&collection, move |shared| {
+        result.set(interrupted(
+            [step(shared, |shared| assert!(shared.try_pop().is_some()))],
+            || shared.try_pop(),
+        ));
+    });
+    interrupted([overtake, visit], || collection.try_push('x').unwrap());
+    (popped.get(), String::from_iter(drain(&*collection)))
+}
+
+#[test]
+fn a_stack_eliminates_a_push_and_a_pop() {
+    assert_eq!(
+        pop_meets_waiting_push::<EliminationStack<_>>("e"),
+        (Some('x'), "bae".into())
+    );
+}
+
+#[test]
+fn a_queue_eliminates_only_a_push_that_has_aged() {
+    assert_eq!(
+        pop_meets_waiting_push::<EliminationQueue<_>>(""),
+        (Some('x'), "bc".into())
+    );
+    assert_eq!(
+        pop_meets_waiting_push::<EliminationQueue<_>>("ef"),
+        (Some('f'), "abcx".into())
+    );
+}
+
+#[test]
+fn a_balancer_eliminates_a_push_and_a_pop() {
+    let (popped, left) = pop_meets_waiting_push::<EdTree<_>>("");
+    assert_eq!((popped, left.len()), (Some('x'), 2));
+}
+
+#[test]
+fn two_pushes_are_diffracted_without_touching_the_toggle() {
+    let tree = Rc::new(EdTree::new());
+    let overtake = |tree: &Rc<EdTree<char>>| step(tree, |tree| tree.push('-'));
+    let second = step(&tree, move |tree| {
+        interrupted([overtake(tree)], || tree.push('y'))
+    });
+    interrupted([overtake(&tree), second], || tree.push('x'));
+    let (toggle, leaves) = tree.drain_leaves();
+    let side_of = |item| leaves.iter().position(|leaf| leaf.contains(&item)).unwrap() / 4;
+    // The two overtaking pushes flipped it twice. `x` waited, and so went left.
+    assert_eq!((toggle, side_of('x'), side_of('y')), (false, 0, 1));
+}
+
+#[test]
+fn balancers_spread_items_evenly() {
+    let tree = EdTree::new();
+    (0..24).for_each(|item| tree.push(item));
+    assert!(tree.drain_leaves().1.iter().all(|leaf| leaf.len() == 3));
+}
+
+#[test]
+fn a_bag_gives_a_thread_its_own_items_first_and_then_steals() {
+    let bag = Bag::new();
+    (0..200).for_each(|item| bag.push(item));
+    let mut taken = on_threads(1, |_| {
+        [1000, 1001].into_iter().for_each(|item| bag.push(item));
+        drain(&bag)
+    });
+    assert_eq!(taken[0][..2], [1001, 1000]);
+    taken[0].sort_unstable();
+    assert!(taken[0][..200].iter().copied().eq(0..200));
+}
+
+#[test]
+fn valois_nodes_are_reused_but_not_while_a_thread_refers_to_them() {
+    let churn = |queue: &ValoisQueue<u8>| {
+        (0..10).for_each(|item| assert_eq!((queue.push(item), queue.pop()).1, Some(item)))
+    };
+    let queue = ValoisQueue::new();
+    churn(&queue);
+    assert_eq!(queue.free_nodes(), 1);
+    let queue = Rc::new(ValoisQueue::new());
+    interrupted([step(&queue, move |queue| churn(queue))], || queue.push(99));
+    assert_eq!(queue.pop(), Some(99));
+    // The tail still hints at the tenth node, behind the head, and that keeps it too.
+    assert_eq!(queue.free_nodes(), 10);
+}
+
+#[test]
+fn a_thread_delayed_for_laps_does_not_write_into_a_stale_cell() {
+    for laps in 1..=4 {
+        let queue = Rc::new(TsigasZhangQueue::with_capacity(3));
+        let lap = move |queue: &Rc<TsigasZhangQueue<usize>>| {
+            (0..3 * laps + 1).for_each(|_| assert!(queue.push(0).is_ok() && queue.pop().is_some()));
+        };
+        interrupted([step(&queue, lap)], || queue.push(1).unwrap());
+        queue.push(2).unwrap();
+        assert_eq!(drain(&*queue), [1, 2]);
+        queue.push(0).unwrap();
+        assert_eq!(interrupted([step(&queue, lap)], || queue.pop()), Some(0));
+        assert_eq!(queue.pop(), None);
+    }
+}
+
+#[test]
+fn cursors_belong_to_their_thread_and_catch_up_across_arrays() {
+    let queue = GidenstamQueue::new();
+    queue.push(0);
+    on_threads(1, |_| (1..300).for_each(|item| queue.push(item)));
+    assert_eq!((queue.pop(), queue.cursors()), (Some(0), (1, 1)));
+    queue.push(300);
+    assert_eq!(queue.cursors(), (301, 1));
+    assert!(drain(&queue).into_iter().eq(1..=300));
+}
+
+#[test]
+fn a_pop_goes_ahead_while_a_push_holds_its_lock() {
+    let queue = Rc::new(TwoLockQueue::new());
+    queue.push(1);
+    interrupted(
+        [step(&queue, |queue| assert_eq!(drain(&**queue), [1]))],
+        || queue.push(2),
+    );
+    assert_eq!(queue.pop(), Some(2));
+}
+
+#[test]
+fn batches_stay_whole_and_in_order_across_blocks() {
+    let queue = BlockQueue::new();
+    let batches = on_threads(8, |thread| {
+        let mut popped = Vec::new();
+        for batch in 0..300 {
+            queue.push_batch(&mut Vec::from_iter(
+                (0..77).map(|index| (thread, batch, index)),
+            ));
+            assert_eq!(queue.pop_batch(&mut popped, 77), 77);
+            queue.shrink_to_fit();
+        }
+        popped
+    });
+    for batch in batches.concat().chunks(77) {
+        assert!(
+            batch
+                .iter()
+                .copied()
+                .eq((0..77).map(|index| (batch[0].0, batch[0].1, index)))
+        );
+    }
+    queue.push((0, 0, 0));
+    assert_eq!(
+        (
+            queue.len(),
+            queue.pop_batch(&mut Vec::new(), usize::MAX),
+            queue.is_empty()
+        ),
+        (1, 1, true)
+    );
+}
+
+/// Conflicts, and with them baskets and eliminations, are then the rule.
+#[test]
+fn histories_stay_linearizable_when_threads_yield_before_every_exchange() {
+    let checks: [fn(u64, u64, usize, fn()) -> bool; _] = [
+        keeps_order::<MichaelScottQueue<_>, FIFO>,
+        keeps_order::<ValoisQueue<_>, FIFO>,
+        keeps_order::<TsigasZhangQueue<_>, FIFO>,
+        keeps_order::<GidenstamQueue<_>, FIFO>,
+        keeps_order::<BasketsQueue<_>, FIFO>,
+        keeps_order::<EliminationQueue<_>, FIFO>,
+        keeps_order::<TreiberStack<_>, LIFO>,
+        keeps_order::<EliminationStack<_>, LIFO>,
+    ];
+    for (number, check) in checks.into_iter().enumerate() {
+        assert!(
+            (0..100 * effort()).all(|seed| check(seed, 5, 12, || YIELDS.set(true))),
+            "{number}"
+        );
+    }
+}

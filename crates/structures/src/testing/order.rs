@@ -1,0 +1,66 @@
+//! Sequential queues and stacks, for the linearizability checker.
+
+use super::history::is_linearizable;
+use perjoule_structures::Collection;
+use rand::RngExt;
+use std::collections::VecDeque;
+
+pub(crate) const FIFO: bool = true;
+pub(crate) const LIFO: bool = false;
+/// The capacity of the bounded collections under test.
+pub(crate) const CAPACITY: usize = 3;
+
+#[derive(Clone, Debug)]
+enum Call {
+    Push { item: u32, accepted: bool },
+    Pop(Option<u32>),
+}
+
+#[derive(Clone)]
+struct Sequential<const ORDER: bool>;
+
+impl<const ORDER: bool> porcupine_rs::Model for Sequential<ORDER> {
+    type State = VecDeque<u32>;
+    type Op = Call;
+    type Metadata = ();
+
+    fn init() -> Self::State {
+        VecDeque::new()
+    }
+
+    fn step(items: &Self::State, call: &Call) -> (bool, Self::State) {
+        let mut items = items.clone();
+        let explained = match *call {
+            Call::Push {
+                accepted: false, ..
+            } => items.len() == CAPACITY,
+            Call::Push { item, .. } => {
+                items.push_back(item);
+                true
+            }
+            Call::Pop(result) if ORDER == FIFO => items.pop_front() == result,
+            Call::Pop(result) => items.pop_back() == result,
+        };
+        (explained, items)
+    }
+}
+
+/// Records random operations on a new `C`. Each thread first runs `prepare`.
+pub(crate) fn keeps_order<C: Collection<u32>, const ORDER: bool>(
+    seed: u64,
+    threads: u64,
+    calls: usize,
+    prepare: fn(),
+) -> bool {
+    let collection = C::with_capacity(CAPACITY);
+    // More pops than pushes: the check is exponential in the collection's length.
+    is_linearizable::<Sequential<ORDER>>(seed, threads, calls, |random| {
+        prepare();
+        if random.random_bool(0.6) {
+            return Call::Pop(collection.try_pop());
+        }
+        let item = random.random();
+        let accepted = collection.try_push(item).is_ok();
+        Call::Push { item, accepted }
+    })
+}

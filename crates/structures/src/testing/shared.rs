@@ -1,0 +1,121 @@
+//! What the tests of all structures share. The conformance suite reads this file too.
+
+#[path = "history.rs"]
+pub(crate) mod history;
+#[path = "order.rs"]
+pub(crate) mod order;
+
+use rand::SeedableRng;
+use rand_xoshiro::Xoshiro256PlusPlus;
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicIsize, AtomicUsize};
+use std::sync::{Arc, Barrier};
+
+pub(crate) type Random = Xoshiro256PlusPlus;
+
+pub(crate) fn seeded(seed: u64) -> Random {
+    Random::seed_from_u64(seed)
+}
+
+/// How much longer than usual the stress tests run; `cargo xtask soak` raises it.
+pub(crate) fn effort() -> u64 {
+    std::env::var("PERJOULE_TEST_EFFORT").map_or(1, |text| text.parse().expect("a whole number"))
+}
+
+/// Runs `work` on `count` threads that start together, and returns their results.
+pub(crate) fn on_threads<R: Send>(count: u64, work: impl Fn(u64) -> R + Sync) -> Vec<R> {
+    let start = Barrier::new(count as usize);
+    let run = |thread| {
+        start.wait();
+        work(thread)
+    };
+    std::thread::scope(|scope| {
+        let threads: Vec<_> = (0..count).map(|n| scope.spawn(move || run(n))).collect();
+        threads.into_iter().map(|t| t.join().unwrap()).collect()
+    })
+}
+
+/// Counts the [`Tracked`] items that are alive, and can make one of their methods panic.
+#[derive(Debug, Default)]
+pub(crate) struct Ledger {
+    alive: AtomicIsize,
+    calls_until_panic: AtomicUsize,
+}
+
+impl Ledger {
+    pub(crate) fn track(self: &Arc<Self>, number: u64) -> Tracked {
+        self.alive.fetch_add(1, SeqCst);
+        Tracked(Box::new(number), Arc::clone(self))
+    }
+
+    pub(crate) fn alive(&self) -> isize {
+        self.alive.load(SeqCst)
+    }
+
+    /// Makes the `nth` comparison or clone from now panic; 0 disarms.
+    pub(crate) fn panic_at(&self, nth: usize) {
+        self.calls_until_panic.store(nth, SeqCst);
+    }
+
+    fn call(&self) {
+        let countdown = &self.calls_until_panic;
+        if countdown.fetch_update(SeqCst, SeqCst, |left| left.checked_sub(1)) == Ok(1) {
+            quiet_panic();
+        }
+    }
+}
+
+/// Unwinds without the message and backtrace of the panic hook.
+pub(crate) fn quiet_panic() -> ! {
+    std::panic::resume_unwind(Box::new("on purpose"))
+}
+
+/// A number on the heap, so that AddressSanitizer sees any misuse of it.
+#[derive(Debug)]
+pub(crate) struct Tracked(Box<u64>, Arc<Ledger>);
+
+impl Tracked {
+    pub(crate) fn number(&self) -> u64 {
+        *self.0
+    }
+}
+
+impl Clone for Tracked {
+    fn clone(&self) -> Self {
+        self.1.call();
+        self.1.track(self.number())
+    }
+}
+
+impl Drop for Tracked {
+    fn drop(&mut self) {
+        assert!(self.1.alive.fetch_sub(1, SeqCst) > 0, "dropped twice");
+    }
+}
+
+impl Ord for Tracked {
+    fn cmp(&self, other: &Self) -> std::cmp::Ordering {
+        self.1.call();
+        self.0.cmp(&other.0)
+    }
+}
+
+/// Derives the other comparison traits from `Ord`.
+macro_rules! compare_by_ord {
+    ($key:ty) => {
+        impl PartialOrd for $key {
+            fn partial_cmp(&self, other: &Self) -> Option<std::cmp::Ordering> {
+                Some(self.cmp(other))
+            }
+        }
+        impl PartialEq for $key {
+            fn eq(&self, other: &Self) -> bool {
+                self.cmp(other).is_eq()
+            }
+        }
+        impl Eq for $key {}
+    };
+}
+pub(crate) use compare_by_ord;
+
+compare_by_ord!(Tracked);
