@@ -26,6 +26,7 @@ mod files;
 mod format;
 mod import;
 mod measure;
+mod myriad;
 mod profile;
 mod report;
 mod results;

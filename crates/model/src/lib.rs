@@ -6,6 +6,7 @@ mod diagnosis;
 mod error;
 mod fit;
 mod least_squares;
+pub mod myriad;
 mod pareto;
 pub mod power;
 mod prediction;

@@ -7,6 +7,7 @@ mod error;
 pub mod frequency;
 pub mod memory;
 mod msr;
+pub mod myriad;
 mod perf_counter;
 mod root;
 pub mod topology;

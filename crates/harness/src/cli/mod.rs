@@ -10,6 +10,7 @@ mod import;
 mod lab_args;
 mod list;
 mod measure;
+mod myriad;
 mod predict;
 mod report;
 mod study;
@@ -70,6 +71,9 @@ enum Command {
     Calibrate(calibrate::Arguments),
     /// Rank settings under a power cap or throughput floor, and name the next run to make
     Advise(advise::Arguments),
+    /// The Movidius Myriad1: its power model, and queues on a simulated chip
+    #[command(subcommand)]
+    Myriad(myriad::Command),
     /// Make a report from stored results
     Report(report::Arguments),
 }
@@ -109,6 +113,7 @@ fn run(command: Command, global: &Global) -> Result<ExitCode> {
         Command::Calibrate(arguments) => calibrate::run(&arguments, global, console),
         Command::Advise(arguments) => advise::run(&arguments, global, console),
         Command::Predict(command) => predict::run(&command, console),
+        Command::Myriad(command) => myriad::run(&command, console),
         Command::Report(arguments) => report::run(&arguments, console),
     }?;
     Ok(ExitCode::SUCCESS)

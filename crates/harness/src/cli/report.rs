@@ -4,7 +4,7 @@ use super::console::Console;
 use crate::error::Result;
 use crate::files::OutputFile;
 use crate::report::render;
-use crate::results::read_rows;
+use crate::results::read_results;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -21,11 +21,13 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<()> {
-    let mut rows = Vec::new();
+    let (mut rows, mut simulated) = (Vec::new(), Vec::new());
     for path in &arguments.results {
-        rows.extend(read_rows(path)?);
+        let stored = read_results(path)?;
+        rows.extend(stored.0);
+        simulated.extend(stored.1);
     }
-    OutputFile::claim(&arguments.out, arguments.overwrite)?.write(&render(&rows)?)?;
+    OutputFile::claim(&arguments.out, arguments.overwrite)?.write(&render(&rows, &simulated)?)?;
     let path = arguments.out.to_string_lossy();
     let summary = serde_json::json!({ "report": path, "rows": rows.len() });
     console.rows(&[summary], || format!("Report: {path}"))

@@ -7,7 +7,7 @@ use crate::campaign::{Campaign, Levels, Scope, representatives};
 use crate::error::Result;
 use crate::files::OutputFile;
 use crate::report::leaders_table;
-use crate::results::ResultFolder;
+use crate::results::{ResultFolder, SIMULATED, json_lines};
 use crate::run::LabOptions;
 use crate::workload::Mode;
 use std::path::PathBuf;
@@ -89,10 +89,13 @@ pub(super) fn run(arguments: &Arguments, global: &Global, console: &Console) -> 
     );
     let mut folder = ResultFolder::claim(&path, overwrite)?;
     let mut profile_file = OutputFile::claim(&path.join("profile.toml"), overwrite)?;
+    let mut simulated_file = OutputFile::claim(&path.join(SIMULATED), overwrite)?;
     console.say(lab.energy_notice())?;
     let mut rows = campaign.run(|rows| folder.save(rows))?;
     let profile = campaign.fit("study".into(), "perjoule study", &mut rows)?;
     profile_file.write(&profile.to_toml()?.0)?;
+    folder.simulated = crate::myriad::whole_grid(&Default::default())?;
+    simulated_file.write(json_lines(&folder.simulated))?;
     folder.save(&rows)?;
     present(&rows, leaders_table, Some(&folder), console)?;
     lab.close()

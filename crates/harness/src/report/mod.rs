@@ -4,10 +4,12 @@ mod accuracy;
 mod chart;
 mod figures;
 mod page;
+mod simulated;
 mod verdict;
 
 pub(crate) use accuracy::accuracy;
 pub(crate) use page::render;
+pub(crate) use simulated::simulated_table;
 
 use crate::format::{self, UNAVAILABLE, quantity, span};
 use crate::results::{EnergySource, Row};

@@ -1,10 +1,11 @@
 //! `report.html`: one file, with no scripts and nothing to fetch.
 
 use super::chart::Chart;
-use super::{Group, accuracy, groups};
+use super::{Group, accuracy, grouped, groups, simulated};
 use crate::energy::{estimated_notice, measured_notice};
 use crate::error::Result;
 use crate::format::{UNAVAILABLE, counted, optional};
+use crate::myriad::{self, Simulated};
 use crate::results::Row;
 use std::collections::{BTreeSet, HashMap};
 
@@ -35,7 +36,7 @@ fn list<S: AsRef<str>>(tag: &str, items: impl IntoIterator<Item = S>) -> String 
     )
 }
 
-pub(crate) fn render(rows: &[Row]) -> Result<String> {
+pub(crate) fn render(rows: &[Row], simulated: &[Simulated]) -> Result<String> {
     let groups = groups(rows);
     let mut setups: Vec<&Row> = Vec::new();
     let mut numbers = HashMap::new();
@@ -69,6 +70,11 @@ pub(crate) fn render(rows: &[Row]) -> Result<String> {
     if let Some(sentence) = accuracy(rows) {
         body += &(text("h2", "Prediction against measurement") + &text("p", &sentence));
         body += &prediction_section(rows)?;
+    }
+    for rows in grouped(simulated, |row| {
+        (&row.mode, row.operations, row.parameters.to_string())
+    }) {
+        body += &simulated_section(&rows)?;
     }
     for row in &setups {
         body += &text("h2", &format!("Machine and build{}", suffix(row)));
@@ -146,6 +152,16 @@ fn prediction_section(rows: &[Row]) -> Result<String> {
     let header = ["Workload", "Setting", "Measured", "Predicted", "Error"];
     Ok(charts(accuracy::figures(rows))?
         + &folded_table(&header, &Vec::from_iter(rows.iter().filter_map(line))))
+}
+
+fn simulated_section(rows: &[&Simulated]) -> Result<String> {
+    let (header, lines) = simulated::simulated_table(rows.iter().copied());
+    Ok(text(
+        "h2",
+        &format!("Queues on a simulated Myriad1, {} operations", rows[0].mode),
+    ) + &text("p class=\"notice estimated\"", myriad::NOTICE)
+        + &charts(simulated::figures(rows))?
+        + &folded_table(&header, &lines))
 }
 
 fn section(group: &Group) -> Result<String> {

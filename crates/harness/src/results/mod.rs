@@ -7,7 +7,7 @@ mod store;
 pub use provenance::{Build, Machine};
 pub(crate) use row::FORMAT_VERSION;
 pub use row::{EnergySource, Row, Sample};
-pub(crate) use store::{ResultFolder, json_line, read_rows};
+pub(crate) use store::{ResultFolder, SIMULATED, json_line, json_lines, read_results};
 
 /// The present moment, as stored files have it.
 pub(crate) fn now() -> String {

@@ -19,6 +19,8 @@ pub enum EnergySource {
     Measured,
     /// From a power profile, which may be another machine's.
     Estimated,
+    /// From a simulated chip.
+    Simulated,
 }
 
 impl fmt::Display for EnergySource {
@@ -26,6 +28,7 @@ impl fmt::Display for EnergySource {
         f.write_str(match self {
             Self::Measured => "measured",
             Self::Estimated => "estimated",
+            Self::Simulated => "simulated",
         })
     }
 }
@@ -40,12 +43,13 @@ pub struct Row {
     pub workload: String,
     /// The structure's name.
     pub structure: String,
-    /// What it is: `set`, `queue`, `stack` or `bag`.
-    pub kind: Option<String>,
+
     /// All threads of a run.
     pub threads: usize,
     /// The sockets that they were on.
     pub sockets: usize,
+    /// What the structure is: `set`, `queue`, `stack` or `bag`.
+    pub kind: Option<String>,
     /// The frequency that was set, if one was.
     pub freq_ghz: Option<f64>,
     /// The frequency then observed under load, on the CPU that was furthest from it.

@@ -4,17 +4,22 @@ use super::Row;
 use super::row::FORMAT_VERSION;
 use crate::error::{Error, Result};
 use crate::files::{OutputFile, read_text};
+use crate::myriad::{self, Simulated};
 use crate::report;
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use std::path::Path;
 
 const JSON_LINES: &str = "results.jsonl";
+pub(crate) const SIMULATED: &str = "myriad.jsonl";
 
 pub(crate) struct ResultFolder {
     json_lines: OutputFile,
     csv: OutputFile,
     report: OutputFile,
+    /// What the report shows beside the rows.
+    pub(crate) simulated: Vec<Simulated>,
 }
 
 impl ResultFolder {
@@ -24,16 +29,15 @@ impl ResultFolder {
             json_lines: claim(JSON_LINES)?,
             csv: claim("results.csv")?,
             report: claim("report.html")?,
+            simulated: Vec::new(),
         })
     }
 
     /// Writes all rows so far. The raw results go first, as the others can be made from them.
     pub(crate) fn save(&mut self, rows: &[Row]) -> Result<()> {
-        self.json_lines.write(&String::from_iter(
-            rows.iter().map(|row| json_line(row) + "\n"),
-        ))?;
+        self.json_lines.write(json_lines(rows))?;
         self.csv.write(&to_csv(rows)?)?;
-        self.report.write(&report::render(rows)?)
+        self.report.write(&report::render(rows, &self.simulated)?)
     }
 
     pub(crate) fn report_path(&self) -> &Path {
@@ -43,6 +47,10 @@ impl ResultFolder {
 
 pub(crate) fn json_line(row: &impl Serialize) -> String {
     serde_json::to_string(row).expect("rows have string keys only")
+}
+
+pub(crate) fn json_lines(rows: &[impl Serialize]) -> String {
+    rows.iter().map(|row| json_line(row) + "\n").collect()
 }
 
 /// The columns of `results.jsonl` but for the samples, with nested names joined by `_`.
@@ -94,17 +102,26 @@ fn cell(value: &Value) -> String {
     }
 }
 
-/// The rows of a `results.jsonl`, or of the one in a folder.
-pub(crate) fn read_rows(path: &Path) -> Result<Vec<Row>> {
+/// The rows of a `results.jsonl`, or of the one in a folder, with a study's simulated ones.
+pub(crate) fn read_results(path: &Path) -> Result<(Vec<Row>, Vec<Simulated>)> {
+    if !path.is_dir() {
+        return Ok((read_rows(path, FORMAT_VERSION)?, Vec::new()));
+    }
+    let simulated = Some(path.join(SIMULATED)).filter(|file| file.exists());
+    let simulated = simulated
+        .map(|file| read_rows(&file, myriad::FORMAT_VERSION))
+        .transpose()?;
+    Ok((
+        read_rows(&path.join(JSON_LINES), FORMAT_VERSION)?,
+        simulated.unwrap_or_default(),
+    ))
+}
+
+fn read_rows<R: DeserializeOwned>(path: &Path, readable: u32) -> Result<Vec<R>> {
     #[derive(Deserialize)]
     struct Versioned {
         format_version: u32,
     }
-    let path = &if path.is_dir() {
-        path.join(JSON_LINES)
-    } else {
-        path.to_owned()
-    };
     let text = read_text(path)?;
     let malformed = |error: serde_json::Error| {
         let remedy = "give a results.jsonl, or the output of `bench --json`";
@@ -115,15 +132,14 @@ pub(crate) fn read_rows(path: &Path) -> Result<Vec<Row>> {
     };
     for row in serde_json::Deserializer::from_str(&text).into_iter::<Versioned>() {
         let version = row.map_err(malformed)?.format_version;
-        if version != FORMAT_VERSION {
-            let cause = format!(
-                "it has format version {version}, and this perjoule reads {FORMAT_VERSION}"
-            );
+        if version != readable {
+            let cause =
+                format!("it has format version {version}, and this perjoule reads {readable}");
             return Err(Error::in_file(path, format!("{cause}; upgrade perjoule")));
         }
     }
     let rows = serde_json::Deserializer::from_str(&text).into_iter();
-    let rows: Vec<Row> = rows.collect::<Result<_, _>>().map_err(malformed)?;
+    let rows: Vec<R> = rows.collect::<Result<_, _>>().map_err(malformed)?;
     match rows.is_empty() {
         true => Err(Error::in_file(path, "it holds no results")),
         false => Ok(rows),

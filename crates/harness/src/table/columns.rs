@@ -16,6 +16,7 @@ pub(crate) enum Column {
     Mode,
     UpdatePercent,
     ConsumerWork,
+    Units,
 }
 
 /// The factor that turns a column's numbers into its standard unit, if the header gives one.
@@ -59,19 +60,20 @@ const TIME_UNITS: &[(&str, f64)] = &[
 #[rustfmt::skip]
 const SPELLINGS: &[Spelling] = &[
     spelling(Column::Structure, "structure", &["structure", "datastructure", "queue", "implementation"], &[]),
-    spelling(Column::Threads, "threads", &["threads", "thread", "nthreads", "numthreads", "threadcount", "workers", "cores"], &[]),
+    spelling(Column::Threads, "threads", &["threads", "thread", "nthreads", "numthreads", "threadcount", "workers", "cores", "shaves"], &[]),
     spelling(Column::Sockets, "sockets", &["sockets", "nsockets", "numsockets", "packages"], &[]),
     spelling(Column::Frequency, "freq_ghz", &["freq", "frequency", "clock", "cpufreq", "cpufrequency", ""],
         &[("ghz", 1.0), ("mhz", 1e-3), ("khz", 1e-6), ("hz", 1e-9)]),
     spelling(Column::Work, "work_ns", &["work", "parallelwork"], TIME_UNITS),
     spelling(Column::Throughput, "ops_per_s", &["throughput", "bandwidth", ""],
         &[("opspers", 1.0), ("opspersec", 1.0), ("opspersecond", 1.0), ("oppers", 1.0), ("1pers", 1.0), ("kopspers", 1e3), ("mopspers", 1e6), ("mops", 1e6)]),
-    spelling(Column::Watts, "watts", &["power", "totalpower", "avgpower", "watts", "watt"], &[("w", 1.0), ("watts", 1.0), ("mw", 1e-3), ("kw", 1e3)]),
+    spelling(Column::Watts, "watts", &["power", "totalpower", "avgpower", "watts", "watt", ""], &[("milliwatts", 1e-3), ("w", 1.0), ("watts", 1.0), ("mw", 1e-3), ("kw", 1e3)]),
     spelling(Column::JoulesPerOp, "joules_per_op", &["energyperop", "joulesperop"], &[("j", 1.0), ("mj", 1e-3), ("uj", 1e-6), ("µj", 1e-6), ("nj", 1e-9)]),
     spelling(Column::EnergySource, "energy_source", &["energysource"], &[]),
     spelling(Column::Mode, "mode", &["mode"], &[]),
     spelling(Column::UpdatePercent, "update_percent", &["updatepercent", "update", "updates"], &[]),
     spelling(Column::ConsumerWork, "consumer_work_ns", &["consumerwork"], TIME_UNITS),
+    spelling(Column::Units, "units", &["units"], &[]),
 ];
 
 /// No processor runs outside this, in GHz. It spans less than 1000, so it fixes the unit.
@@ -87,7 +89,10 @@ impl Column {
     }
 
     pub(super) fn is_numeric(self) -> bool {
-        !matches!(self, Self::Structure | Self::EnergySource | Self::Mode)
+        !matches!(
+            self,
+            Self::Structure | Self::EnergySource | Self::Mode | Self::Units
+        )
     }
 
     /// The error completes "the value is …, which".

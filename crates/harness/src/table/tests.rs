@@ -43,6 +43,16 @@ fn options_settle_what_a_table_leaves_open() {
     };
     let text = "threads;freq_ghz;watts;Draw (mW)\n1;2;7;45,500\n";
     assert_eq!(read_with(text, &options), Ok(vec![[1.0, 2.0, 45.5]]));
+    let mistyped = TableOptions {
+        mappings: vec!["sockets=Pkgs".parse().unwrap()],
+        ..options
+    };
+    assert!(
+        read_with(text, &mistyped)
+            .unwrap_err()
+            .to_string()
+            .contains("no header \"Pkgs\"")
+    );
 }
 
 #[test]

@@ -5,6 +5,7 @@ mod bench;
 mod frequency;
 mod mandelbrot;
 mod measure;
+mod myriad;
 mod power;
 mod report;
 mod support;

@@ -209,7 +209,7 @@ fn batches_stay_whole_and_in_order_across_blocks() {
 /// Conflicts, and with them baskets and eliminations, are then the rule.
 #[test]
 fn histories_stay_linearizable_when_threads_yield_before_every_exchange() {
-    let checks: [fn(u64, u64, usize, fn()) -> bool; _] = [
+    let checks = [
         keeps_order::<MichaelScottQueue<_>, FIFO>,
         keeps_order::<ValoisQueue<_>, FIFO>,
         keeps_order::<TsigasZhangQueue<_>, FIFO>,
