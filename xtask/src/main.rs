@@ -30,7 +30,7 @@ enum Task {
         #[arg(long)]
         queues: bool,
     },
-    /// Model-check the tree's latching, splitting and merging
+    /// Model-check the tree's latching, splitting and merging, and the smaller queues
     Loom,
     /// Run the structures' tests under AddressSanitizer, with leak checking
     Asan,

@@ -23,12 +23,18 @@ pub(crate) fn read_text(path: &Path) -> Result<String> {
     if bytes.len() as u64 > MAX_INPUT_BYTES {
         return Err(too_large());
     }
-    let text = decode(bytes);
+    let (text, is_guess) = decode(bytes);
     // A log from a serial line can have a stray NUL or two.
     if text.matches('\0').count() > text.len() / 100 {
         return Err(Error::in_file(
             path,
             "it is not text; save it as UTF-8 text or CSV",
+        ));
+    }
+    if is_guess {
+        crate::cli::note(format_args!(
+            "warning: {} is not UTF-8, and is read as Windows-1252; if names look wrong, save it as UTF-8",
+            path.display()
         ));
     }
     // Old Windows tools end a file with Ctrl-Z.
@@ -39,9 +45,9 @@ pub(crate) fn read_text(path: &Path) -> Result<String> {
         .replace('\r', "\n"))
 }
 
-/// Anything that is neither marked, UTF-16 nor UTF-8 is taken for Windows-1252.
+/// Anything that is neither marked, UTF-16 nor UTF-8 is taken for Windows-1252, and said to be a guess.
 /// Numbers and column names are ASCII, so a wrong guess can garble only labels.
-fn decode(bytes: Vec<u8>) -> String {
+fn decode(bytes: Vec<u8>) -> (String, bool) {
     let zeros_at = |parity| {
         bytes
             .iter()
@@ -58,10 +64,13 @@ fn decode(bytes: Vec<u8>) -> String {
         None if zeros_at(0) > many => UTF_16BE,
         None => {
             let as_code_page = |bytes: &[u8]| WINDOWS_1252.decode(bytes).0.into_owned();
-            return String::from_utf8(bytes).unwrap_or_else(|error| as_code_page(error.as_bytes()));
+            return String::from_utf8(bytes).map_or_else(
+                |error| (as_code_page(error.as_bytes()), true),
+                |text| (text, false),
+            );
         }
     };
-    encoding.decode(&bytes).0.into_owned()
+    (encoding.decode(&bytes).0.into_owned(), false)
 }
 
 /// A file that has been shown to be writable, before the work that fills it.

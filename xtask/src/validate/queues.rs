@@ -3,7 +3,8 @@
 use super::{Row, Session, mean, median, number, percent};
 use anyhow::Result;
 
-const QUEUES: [&str; 4] = [
+const QUEUES: [&str; 5] = [
+    "block-queue",
     "michael-scott",
     "crossbeam-seg",
     "crossbeam-array",

@@ -26,7 +26,7 @@ fn regex(pattern: &str) -> Regex {
 static EVENT: LazyLock<Regex> =
     LazyLock::new(|| regex(r"\benergy-(pkg|cores?|ram|psys|gpu)\b|\bduration_time\b"));
 static TIMESTAMP: LazyLock<Regex> =
-    LazyLock::new(|| regex(r#"^\s*(?:\{\s*"interval"\s*:\s*)?(\d+[.,]\d{9})\D"#));
+    LazyLock::new(|| regex(r#"^["\s]*(?:\{\s*"interval"\s*:\s*)?(\d+[.,]\d{9})\D"#));
 static JSON_VALUE: LazyLock<Regex> = LazyLock::new(|| regex(r#""counter-value"\s*:\s*"([^"]*)""#));
 static PLAIN_VALUE: LazyLock<Regex> = LazyLock::new(|| {
     regex(&format!(
@@ -95,10 +95,11 @@ fn count_in(number: usize, line: &str) -> Parsed<Option<Count<'_>>> {
         _ => CSV_VALUE.captures(before),
     };
     let Some(text) = found.and_then(|found| found.iter().skip(1).flatten().next()) else {
-        // A command line or a comment may name an event too.
-        return match before.contains("Joules") {
+        // A command line or a comment may name an event too. Skipping an interval's
+        // count, though, would add its time to the next interval.
+        return match before.contains("Joules") || stamp.is_some() && event.get(1).is_some() {
             true => Err(format!(
-                "line {number}: it has Joules but no number before them; repair or remove the line"
+                "line {number}: it has no number of Joules before its event; repair or remove the line"
             )),
             false => Ok(None),
         };

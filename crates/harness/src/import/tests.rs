@@ -26,6 +26,10 @@ fn summary(text: &str) -> String {
 }
 
 const SAMPLES: &[(&str, &str)] = &[
+    (
+        r#""  2.000000000","40.00","Joules","power/energy-pkg/","1","100.00""#,
+        "2 20 -",
+    ),
     // perf stat, plain
     (
         " Performance counter stats for 'system wide':\n\n  2,400.00 Joules power/energy-pkg/\n  80.00 Joules power/energy-ram/\n\n  8.000000000 seconds time elapsed\n",
@@ -151,7 +155,11 @@ fn other_files_get_the_cause() {
         ),
         (
             "  x Joules power/energy-pkg/",
-            "line 1: it has Joules but no number",
+            "line 1: it has no number of Joules",
+        ),
+        (
+            "1.000000000,40.00,kJ,power/energy-pkg/,1,100.00",
+            "line 1: it has no number of Joules",
         ),
         ("CPU PkgWatt\n- -4.0", "line 2: \"-4.0\" is not an amount"),
     ] {

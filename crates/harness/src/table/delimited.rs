@@ -67,10 +67,10 @@ pub(super) fn parse(path: &Path, text: &str, mappings: &[ColumnMapping]) -> Resu
     let mut rows = Vec::new();
     for (line, cells) in records(&text[end..], delimiter) {
         let line = header_line + line;
-        // The rule under a Markdown table's header is as empty as a blank line.
+        // Markdown's rule under the header, and its code fence, are as empty as a blank line.
         let is_blank = cells
             .iter()
-            .all(|cell| cell.chars().all(|c| matches!(c, '-' | ':')));
+            .all(|cell| cell.chars().all(|c| matches!(c, '-' | ':' | '`')));
         if is_blank || cells[0].starts_with('#') || cells == header {
             continue;
         }

@@ -128,8 +128,10 @@ impl ChipModel {
                 .or_default()
                 .push(run);
         }
-        let static_power = mean(runs.values().filter_map(|runs| intercept(runs)))
-            .ok_or_else(|| lacks("a benchmark on two different numbers of SHAVEs"))?;
+        let static_power =
+            mean(runs.values().filter_map(|runs| intercept(runs))).ok_or_else(|| {
+                lacks("one and the same benchmark on two different numbers of SHAVEs")
+            })?;
         let slopes = BTreeMap::from_iter(
             runs.iter()
                 .map(|(mix, runs)| (mix, slope(runs, static_power))),

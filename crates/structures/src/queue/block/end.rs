@@ -10,8 +10,18 @@ use std::ops::Deref;
 /// lines to itself, which gets far more done than passing them back and forth.
 const FIRST_PAUSES: u32 = if MODEL_CHECKING { 0 } else { 64 };
 
+const LOCKED: u64 = 1;
+
+/// An even number that differs between live threads.
+#[inline(always)]
+fn thread_tag() -> u64 {
+    thread_local!(static TAG: u16 = const { 0 });
+    TAG.with(|tag| std::ptr::from_ref(tag).addr() as u64)
+}
+
 pub(super) struct End<T> {
-    locked: SyncWord,
+    /// `LOCKED`, or the tag of the thread that held the lock last.
+    holder: SyncWord,
     /// Items that have passed this end. At the back, storing it publishes them.
     pub(super) count: SyncWord,
     /// The block with the last of those, or the very first block.
@@ -25,7 +35,7 @@ pub(super) struct Held<'a, T>(&'a End<T>);
 impl<T> End<T> {
     pub(super) fn new(block: *mut Block<T>) -> Self {
         Self {
-            locked: SyncWord::new(0),
+            holder: SyncWord::new(0),
             count: SyncWord::new(0),
             block: AtomicPtr::new(block),
             known_pushed: SyncWord::new(0),
@@ -34,7 +44,7 @@ impl<T> End<T> {
 
     #[inline(always)]
     pub(super) fn lock(&self) -> Held<'_, T> {
-        if self.locked.swap(1, SeqCst) != 0 {
+        if self.holder.swap(LOCKED, SeqCst) == LOCKED {
             self.lock_contended();
         }
         Held(self)
@@ -46,10 +56,16 @@ impl<T> End<T> {
         loop {
             (0..FIRST_PAUSES).for_each(|_| std::hint::spin_loop());
             waiter.wait();
-            if self.locked.load(Relaxed) == 0 && self.locked.swap(1, SeqCst) == 0 {
+            if self.holder.load(Relaxed) != LOCKED && self.holder.swap(LOCKED, SeqCst) != LOCKED {
                 return;
             }
         }
+    }
+
+    /// Whether the calling thread was the last to hold the lock. It is only a hint.
+    #[inline(always)]
+    pub(super) fn was_last_held_here(&self) -> bool {
+        MODEL_CHECKING || self.holder.load(Relaxed) == thread_tag()
     }
 
     /// The count, if it is past `seen`. If not, it was `seen` at some moment of this call
@@ -61,7 +77,7 @@ impl<T> End<T> {
     pub(super) fn count_past(&self, seen: u64) -> Option<u64> {
         let mut waiter = Waiter::default();
         loop {
-            let is_locked = self.locked.load(SeqCst) != 0;
+            let is_locked = self.holder.load(SeqCst) == LOCKED;
             match self.count.load(SeqCst) {
                 count if count != seen => return Some(count),
                 _ if is_locked => waiter.wait(),
@@ -83,6 +99,6 @@ impl<T> Deref for Held<'_, T> {
 impl<T> Drop for Held<'_, T> {
     #[inline(always)]
     fn drop(&mut self) {
-        self.0.locked.store(0, Release);
+        self.0.holder.store(thread_tag(), Release);
     }
 }

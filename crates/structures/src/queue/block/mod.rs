@@ -5,6 +5,7 @@
 //! up what it saw last time. So a cache line of items crosses between cores once.
 
 mod end;
+mod pacer;
 
 use crate::collection::unbounded_collection;
 use crate::sync::MODEL_CHECKING;
@@ -12,6 +13,7 @@ use crate::sync::atomic::AtomicPtr;
 use crate::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crossbeam_utils::CachePadded;
 use end::{End, Held};
+use pacer::Pacer;
 use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
 
@@ -22,6 +24,8 @@ const BLOCK_BYTES: usize = 8192;
 /// It allocates only while it grows past its greatest length so far. It is blocking:
 /// each end has a lock, held for a few instructions, and a pop that finds nothing waits
 /// for a push that is under way. Waiters back off, then yield; the locks are not fair.
+/// While another thread pushes without a break, `pop` may wait up to 4 µs for items to
+/// gather, which trades that much latency for throughput.
 ///
 /// ```
 /// let queue = perjoule_structures::BlockQueue::new();
@@ -38,6 +42,7 @@ pub struct BlockQueue<T> {
     /// Used-up blocks. Only the front adds to the list and only the back takes from it,
     /// each under its lock, so a block cannot leave and return unseen.
     spare: CachePadded<AtomicPtr<Block<T>>>,
+    pacer: CachePadded<Pacer>,
     items: PhantomData<*mut T>,
 }
 
@@ -101,6 +106,7 @@ impl<T> BlockQueue<T> {
             front: CachePadded::new(End::new(block)),
             back: CachePadded::new(End::new(block)),
             spare: CachePadded::new(AtomicPtr::new(ptr::null_mut())),
+            pacer: CachePadded::new(Pacer::new()),
             items: PhantomData,
         }
     }
@@ -133,9 +139,13 @@ impl<T> BlockQueue<T> {
         let front = self.front.lock();
         let count = front.count.load(Relaxed);
         if count == front.known_pushed.load(Relaxed) {
-            front
-                .known_pushed
-                .store(self.back.count_past(count)?, Relaxed);
+            let mut pushed = self.back.count_past(count)?;
+            if !self.back.was_last_held_here() {
+                pushed = self
+                    .pacer
+                    .pace(count, pushed, || self.back.count.load(Acquire));
+            }
+            front.known_pushed.store(pushed, Relaxed);
         }
         front.count.store(count + 1, Relaxed);
         // SAFETY: `count` is the next number, and the back has published it.
