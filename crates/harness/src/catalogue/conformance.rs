@@ -57,6 +57,7 @@ const FORGETS: u8 = 0;
 const INVENTS: u8 = 1;
 const REORDERS: u8 = 2;
 const PANICS: u8 = 3;
+const DAWDLES: u8 = 4;
 
 /// Goes wrong on one number in a hundred.
 #[derive(Default)]
@@ -91,6 +92,10 @@ impl<const FAULT: u8> Collection<u64> for Faulty<VecDeque<u64>, FAULT> {
     fn try_push(&self, item: u64) -> Result<(), u64> {
         let mut items = self.0.lock().unwrap();
         match (FAULT, item % 100) {
+            (DAWDLES, 1) => {
+                std::thread::sleep(std::time::Duration::from_millis(20));
+                items.push_back(item);
+            }
             (FORGETS, 1) => {}
             (INVENTS, 1) => items.extend([item, item]),
             (REORDERS, 1) => items.push_front(item),
@@ -102,6 +107,17 @@ impl<const FAULT: u8> Collection<u64> for Faulty<VecDeque<u64>, FAULT> {
     fn try_pop(&self) -> Option<u64> {
         self.0.lock().unwrap().pop_front()
     }
+}
+
+#[test]
+fn a_run_that_ends_before_its_first_operation_is_lengthened() {
+    let slow = Structure::queue::<Faulty<VecDeque<u64>, DAWDLES>>("slow");
+    let workload = QueueWorkload {
+        threads: vec![1],
+        seconds: 0.001,
+        ..QueueWorkload::default()
+    };
+    assert!(lab().bench_queues(&[slow], &workload).unwrap()[0].ops > 0);
 }
 
 fn assert_fails(outcome: Result<Vec<crate::Row>>, cause: &str) {

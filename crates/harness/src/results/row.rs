@@ -124,7 +124,7 @@ pub struct Row {
     pub seconds: f64,
     /// CPU time of all threads in a run.
     pub cpu_seconds: f64,
-    /// Whether runs were made longer than asked, for the energy counters' sake.
+    /// Whether runs were made longer than asked, for the energy counters' sake or because one did nothing.
     pub lengthened: bool,
     /// Recorded runs.
     pub reps: usize,

@@ -155,7 +155,7 @@ impl Lab {
         Ok(())
     }
 
-    /// A run too short for the counters is repeated, longer.
+    /// A run too short for the counters, or for a preempted thread to do anything, is repeated, longer.
     fn record<P>(
         &self,
         case: &mut Case<P>,
@@ -163,7 +163,7 @@ impl Lab {
     ) -> Result<()> {
         let mut run = attempt(case, case.scale, 0)?;
         let mut number = 0;
-        while self.is_metered() && run.window.seconds < SHORTEST_METERED_SECONDS {
+        while (self.is_metered() || run.ops == 0) && run.window.seconds < SHORTEST_METERED_SECONDS {
             case.scale *= (1.3 * SHORTEST_METERED_SECONDS / run.window.seconds).min(MOST_GROWTH);
             case.row.lengthened = true;
             number += 1;
