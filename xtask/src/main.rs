@@ -29,6 +29,9 @@ enum Task {
         /// Also check the queue model on this machine, which takes three minutes
         #[arg(long)]
         queues: bool,
+        /// The perjoule binary to check [default: a new release build]
+        #[arg(long, value_name = "FILE")]
+        perjoule: Option<PathBuf>,
     },
     /// Model-check the tree's latching, splitting and merging, and the smaller queues
     Loom,
@@ -57,7 +60,11 @@ fn main() -> Result<()> {
             };
             cargo.passing(&arguments).run()
         }
-        Task::Validate { dir, queues } => validate::run(dir.as_deref(), queues),
+        Task::Validate {
+            dir,
+            queues,
+            perjoule,
+        } => validate::run(dir.as_deref(), queues, perjoule),
         Task::Loom => checks::loom(),
         Task::Asan => checks::address_sanitizer(),
         Task::Soak { effort } => checks::soak(effort),

@@ -24,10 +24,13 @@ struct Session {
     missed: Vec<String>,
 }
 
-pub fn run(dir: Option<&Path>, queues: bool) -> Result<()> {
+pub fn run(dir: Option<&Path>, queues: bool, perjoule: Option<PathBuf>) -> Result<()> {
     let power = dir.map(|dir| tables_in(dir, "power")).transpose()?;
     let mut session = Session {
-        perjoule: build_perjoule()?,
+        perjoule: match perjoule {
+            Some(path) => std::path::absolute(path)?,
+            None => build_perjoule()?,
+        },
         scratch: tempfile::tempdir()?,
         missed: Vec::new(),
     };

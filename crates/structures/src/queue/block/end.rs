@@ -99,6 +99,11 @@ impl<T> Deref for Held<'_, T> {
 impl<T> Drop for Held<'_, T> {
     #[inline(always)]
     fn drop(&mut self) {
-        self.0.holder.store(thread_tag(), Release);
+        if MODEL_CHECKING {
+            // Loom does not order a plain store after a waiter's failed exchange, as hardware does.
+            self.0.holder.swap(thread_tag(), Release);
+        } else {
+            self.0.holder.store(thread_tag(), Release);
+        }
     }
 }
