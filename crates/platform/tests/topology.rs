@@ -139,7 +139,9 @@ mod hwloc {
         );
         assert_eq!(order(&topology, "scatter", 5), [0, 4, 2, 6, 1]);
         assert!(Topology::from_hwloc_synthetic("nonsense").is_err());
-        assert!(Topology::from_hwloc_xml("missing.xml".as_ref()).is_err());
+        for path in ["missing.xml", "src", "Cargo.toml", "/dev/null"] {
+            assert!(Topology::from_hwloc_xml(path.as_ref()).is_err(), "{path}");
+        }
     }
 
     #[test]

@@ -28,9 +28,13 @@ impl Topology {
     ///
     /// If the file is not such XML.
     pub fn from_hwloc_xml(path: &Path) -> Result<Self, Error> {
-        let builder = TopologyBuilder::new()
-            .from_xml_file(path)
-            .map_err(|error| error.to_string());
+        // Given a path, hwlocality panics if it cannot be read.
+        let xml = std::fs::read_to_string(path).map_err(|error| error.to_string());
+        let builder = xml.and_then(|xml| {
+            TopologyBuilder::new()
+                .from_xml(&xml)
+                .map_err(|error| error.to_string())
+        });
         let remedy = "export it with `lstopo --export-xml-flags v2 FILE.xml`";
         load(builder).map_err(|error| failure(&path.display().to_string(), error, remedy))
     }
