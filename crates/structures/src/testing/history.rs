@@ -13,6 +13,16 @@ pub(crate) fn is_linearizable<M: Model>(
     calls: usize,
     call: impl Fn(&mut Random) -> M::Op + Sync,
 ) -> bool {
+    porcupine_rs::check_operations(&record::<M>(seed, threads, calls, call))
+}
+
+/// The history that [`is_linearizable`] checks.
+pub(crate) fn record<M: Model>(
+    seed: u64,
+    threads: u64,
+    calls: usize,
+    call: impl Fn(&mut Random) -> M::Op + Sync,
+) -> Vec<Operation<M>> {
     let clock = AtomicI64::new(0);
     let histories = on_threads(threads, |thread| {
         let mut random = seeded(seed << 8 | thread);
@@ -34,5 +44,5 @@ pub(crate) fn is_linearizable<M: Model>(
         };
         (0..calls).map(record).collect::<Vec<_>>()
     });
-    porcupine_rs::check_operations(&histories.into_iter().flatten().collect::<Vec<_>>())
+    histories.into_iter().flatten().collect()
 }

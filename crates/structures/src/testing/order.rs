@@ -1,9 +1,11 @@
 //! Sequential queues and stacks, for the linearizability checker.
 
-use super::history::is_linearizable;
+use super::history::record;
 use perjoule_structures::Collection;
+use porcupine_rs::{CheckResult, Operation, check_operations_timeout};
 use rand::RngExt;
 use std::collections::VecDeque;
+use std::time::Duration;
 
 pub(crate) const FIFO: bool = true;
 pub(crate) const LIFO: bool = false;
@@ -52,9 +54,28 @@ pub(crate) fn keeps_order<C: Collection<u32>, const ORDER: bool>(
     calls: usize,
     prepare: fn(),
 ) -> bool {
+    // A rare history, with many calls preempted at once, takes the checker for ever. Another is recorded.
+    let mut verdicts = (0..50).map(|_| {
+        check_operations_timeout(
+            &history::<C, ORDER>(seed, threads, calls, prepare),
+            Duration::from_secs(1),
+        )
+    });
+    verdicts
+        .find(|verdict| *verdict != CheckResult::Unknown)
+        .expect("no history could be decided")
+        == CheckResult::Ok
+}
+
+fn history<C: Collection<u32>, const ORDER: bool>(
+    seed: u64,
+    threads: u64,
+    calls: usize,
+    prepare: fn(),
+) -> Vec<Operation<Sequential<ORDER>>> {
     let collection = C::with_capacity(CAPACITY);
     // More pops than pushes: the check is exponential in the collection's length.
-    is_linearizable::<Sequential<ORDER>>(seed, threads, calls, |random| {
+    record(seed, threads, calls, |random| {
         prepare();
         if random.random_bool(0.6) {
             return Call::Pop(collection.try_pop());
