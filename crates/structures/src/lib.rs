@@ -11,7 +11,10 @@ mod elimination;
 #[cfg(all(test, perjoule_loom))]
 mod model_check;
 mod parcel;
+mod prefetch;
 mod queue;
+#[cfg(all(feature = "reference-trees", not(perjoule_loom)))]
+pub mod reference;
 mod stack;
 mod sync;
 #[cfg(all(test, not(perjoule_loom)))]

@@ -10,8 +10,9 @@
 use super::key::{KeyKind, Probe, is_exact};
 use super::lanes::{Lanes, Width};
 use super::latch::{Exclusive, Mode, Shared};
-use super::line::{LINE_WORDS, LINES, Line, Simd, prefetch};
+use super::line::{LINE_WORDS, LINES, Line, Simd};
 use super::node::{Bounds, Header, Inner, InnerLevel, KeyedHeader, Locked, Node, Separator};
+use crate::prefetch::prefetch;
 use crate::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::sync::atomic::{AtomicPtr, AtomicU64};
 use std::borrow::Borrow;

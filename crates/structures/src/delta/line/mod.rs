@@ -129,25 +129,3 @@ fn count_below_portable(words: &Line, width: Width, probe: u64) -> usize {
     }
     below + usize::from(lanes.get(below) < probe)
 }
-
-/// Starts loading the `count` lines from `start` on. Any address will do.
-#[inline(always)]
-pub(super) fn prefetch<T>(start: *const T, count: usize) {
-    for line in 0..count {
-        let _address = start.cast::<i8>().wrapping_add(line * 64);
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: a prefetch cannot fault and has no visible effect; SSE is part of x86-64.
-        unsafe {
-            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address);
-        }
-        #[cfg(target_arch = "aarch64")]
-        // SAFETY: a prefetch cannot fault and has no visible effect.
-        unsafe {
-            std::arch::asm!(
-                "prfm pldl1keep, [{}]",
-                in(reg) _address,
-                options(nostack, readonly, preserves_flags)
-            );
-        }
-    }
-}
