@@ -1,10 +1,11 @@
-//! What every queue, stack and bag must do, run on each entry of the catalogue.
+//! What every queue, stack and bag must do, run on each entry of the catalogue. Sets are in [`sets`].
 
 mod allocator;
 mod behaviour;
 #[path = "../../../crates/harness/src/catalogue/collections.rs"]
 mod collections;
 mod memory;
+mod sets;
 mod stall;
 #[path = "../../../crates/structures/src/testing/shared.rs"]
 #[allow(unused, reason = "the structures' own tests use the rest")]
