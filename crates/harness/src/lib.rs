@@ -37,6 +37,6 @@ mod workload;
 pub use catalogue::{ConcurrentSet, Kind, Structure, catalogue};
 pub use error::Error;
 pub use perjoule_structures::Collection;
-pub use results::{Build, EnergySource, Machine, Row, Sample};
+pub use results::{BlocksPerSearch, Build, EnergySource, Machine, Row, Sample};
 pub use run::{Lab, LabOptions};
 pub use workload::{Keys, Mode, QueueWorkload, SetWorkload, Wait};

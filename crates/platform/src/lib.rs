@@ -6,6 +6,7 @@ pub mod energy;
 mod error;
 pub mod frequency;
 pub mod memory;
+pub mod misses;
 mod msr;
 pub mod myriad;
 mod perf_counter;

@@ -4,15 +4,16 @@ mod collections;
 #[cfg(test)]
 mod conformance;
 mod sets;
+mod trees;
 
 pub use sets::ConcurrentSet;
 pub(crate) use sets::GuardedSet;
 
 use crate::error::{Error, Result};
 use crate::workload::{
-    MandelbrotDriver, QueueDriver, SetDriver, drive_mandelbrot, drive_queue, new_set_driver,
+    MandelbrotDriver, NewSetDriver, QueueDriver, drive_mandelbrot, drive_queue, new_set_driver,
 };
-use perjoule_structures::Collection;
+use perjoule_structures::{Collection, reference};
 use serde::Serialize;
 use std::fmt;
 use std::sync::LazyLock;
@@ -60,19 +61,24 @@ pub struct Structure {
     /// An upper estimate of a set's memory, to refuse sizes that cannot fit.
     #[serde(skip)]
     pub(crate) bytes_per_key: u64,
+    #[serde(skip)]
+    pub(crate) has_upper_bound: bool,
+    /// If not, ascending keys take quadratic time.
+    #[serde(skip)]
+    pub(crate) is_balanced: bool,
 }
 
 /// Each function is compiled for one structure, so its timed loop has no indirect calls.
 #[derive(Clone, Copy, Debug)]
 enum Driver {
-    Set(fn() -> Box<dyn SetDriver>),
+    Set(NewSetDriver),
     Collection(QueueDriver, MandelbrotDriver),
 }
 
 const BLOCKING: &str = "blocking";
 const LOCK_FREE: &str = "lock-free";
 
-static SETS: &[Structure] = &[
+static TUNED_SET_AND_PEERS: &[Structure] = &[
     Structure::set::<perjoule_structures::DeltaSet<u64>>("delta-set")
         .described(
             BLOCKING,
@@ -96,6 +102,19 @@ static SETS: &[Structure] = &[
         .sized(32),
 ];
 
+macro_rules! tree_entries {
+    ($($tree:ident, $name:literal, $progress:ident, $bytes:literal, $is_balanced:literal, $source:literal;)*) => {
+        &[$(Structure {
+            has_upper_bound: <reference::$tree as reference::ReferenceSet>::HAS_UPPER_BOUND,
+            is_balanced: $is_balanced,
+            ..Structure::guarded_set::<sets::Reference<reference::$tree>>($name)
+                .described($progress, $source)
+                .sized($bytes)
+        }),*]
+    };
+}
+static TREES: &[Structure] = trees::trees!(tree_entries);
+
 macro_rules! entries {
     ($($collection:ident, $name:literal, $kind:ident, $progress:ident, $source:literal;)*) => {
         &[$(Structure::collection::<collections::types::$collection<u64>>($name, Kind::$kind)
@@ -106,7 +125,8 @@ static COLLECTIONS: &[Structure] = collections::collections!(entries);
 
 /// Every built-in structure.
 pub fn catalogue() -> &'static [Structure] {
-    static ALL: LazyLock<Vec<Structure>> = LazyLock::new(|| [SETS, COLLECTIONS].concat());
+    static ALL: LazyLock<Vec<Structure>> =
+        LazyLock::new(|| [TUNED_SET_AND_PEERS, TREES, COLLECTIONS].concat());
     &ALL
 }
 
@@ -151,6 +171,8 @@ impl Structure {
             source: "the user's",
             driver,
             bytes_per_key: 8,
+            has_upper_bound: false,
+            is_balanced: true,
         }
     }
 
@@ -180,7 +202,7 @@ impl Structure {
     }
 
     pub(crate) fn sets() -> &'static [Self] {
-        SETS
+        &catalogue()[..TUNED_SET_AND_PEERS.len() + TREES.len()]
     }
 
     /// Queues, stacks and bags.
@@ -188,10 +210,10 @@ impl Structure {
         COLLECTIONS
     }
 
-    pub(crate) fn set_driver(&self) -> Result<fn() -> Box<dyn SetDriver>> {
+    pub(crate) fn set_driver(&self) -> Result<NewSetDriver> {
         match self.driver {
             Driver::Set(new) => Ok(new),
-            Driver::Collection(..) => Err(self.is_not_a("set", SETS)),
+            Driver::Collection(..) => Err(self.is_not_a("set", Self::sets())),
         }
     }
 

@@ -1,6 +1,7 @@
 //! Sets behind one interface. Each peer is used in the fastest way that it offers.
 
 use perjoule_structures::DeltaSet;
+use perjoule_structures::reference::{Footprint, ReferenceSet, Sizing, Violation};
 use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 use std::sync::{PoisonError, RwLock};
@@ -18,21 +19,29 @@ pub trait ConcurrentSet: Default + Sync + 'static {
 }
 
 /// A set that is faster if many operations share one epoch guard.
-pub(crate) trait GuardedSet: Default + Sync + 'static {
+pub(crate) trait GuardedSet: Sync + 'static {
     type Guard;
+    fn new(sizing: Sizing) -> Self;
 
     fn guard(&self) -> Self::Guard;
     fn insert(&self, key: u64, guard: &Self::Guard) -> bool;
     fn remove(&self, key: u64, guard: &Self::Guard) -> bool;
     fn contains(&self, key: u64, guard: &Self::Guard) -> bool;
-    fn for_each(&self, visit: impl FnMut(u64));
+    /// Visits every key once, and checks what invariants the set can.
+    fn audit(&mut self, visit: impl FnMut(u64)) -> Result<(), Violation>;
+    fn footprint(&self, _key: u64) -> Option<Footprint> {
+        None
+    }
 }
 
-#[derive(Default)]
 pub(super) struct Unguarded<S>(S);
 
 impl<S: ConcurrentSet> GuardedSet for Unguarded<S> {
     type Guard = ();
+
+    fn new(_: Sizing) -> Self {
+        Self(S::default())
+    }
 
     fn guard(&self) {}
 
@@ -51,8 +60,47 @@ impl<S: ConcurrentSet> GuardedSet for Unguarded<S> {
         self.0.contains(key)
     }
 
-    fn for_each(&self, visit: impl FnMut(u64)) {
+    fn audit(&mut self, visit: impl FnMut(u64)) -> Result<(), Violation> {
         self.0.for_each(visit);
+        Ok(())
+    }
+}
+
+/// One of the report's trees. They pin for themselves, which is cheap under another pin.
+pub(super) struct Reference<T>(T);
+
+impl<T: ReferenceSet> GuardedSet for Reference<T> {
+    type Guard = crossbeam_epoch::Guard;
+
+    fn new(sizing: Sizing) -> Self {
+        Self(T::with_sizing(sizing))
+    }
+
+    fn guard(&self) -> Self::Guard {
+        crossbeam_epoch::pin()
+    }
+
+    #[inline]
+    fn insert(&self, key: u64, _: &Self::Guard) -> bool {
+        self.0.insert(key)
+    }
+
+    #[inline]
+    fn remove(&self, key: u64, _: &Self::Guard) -> bool {
+        self.0.remove(key)
+    }
+
+    #[inline]
+    fn contains(&self, key: u64, _: &Self::Guard) -> bool {
+        self.0.contains(key)
+    }
+
+    fn audit(&mut self, visit: impl FnMut(u64)) -> Result<(), Violation> {
+        self.0.audit().map(|keys| keys.into_iter().for_each(visit))
+    }
+
+    fn footprint(&self, key: u64) -> Option<Footprint> {
+        Some(self.0.footprint(key))
     }
 }
 
@@ -110,6 +158,10 @@ pub(super) struct Congee(congee::Congee<usize, usize>);
 impl GuardedSet for Congee {
     type Guard = crossbeam_epoch::Guard;
 
+    fn new(_: Sizing) -> Self {
+        Self::default()
+    }
+
     fn guard(&self) -> Self::Guard {
         self.0.pin()
     }
@@ -133,12 +185,13 @@ impl GuardedSet for Congee {
         self.0.get(&(key as usize), guard).is_some()
     }
 
-    fn for_each(&self, visit: impl FnMut(u64)) {
+    fn audit(&mut self, visit: impl FnMut(u64)) -> Result<(), Violation> {
         self.0
             .keys()
             .into_iter()
             .map(|key| key as u64)
             .for_each(visit);
+        Ok(())
     }
 }
 
@@ -147,6 +200,10 @@ pub(super) struct SccTreeIndex(scc::TreeIndex<u64, ()>);
 
 impl GuardedSet for SccTreeIndex {
     type Guard = scc::Guard;
+
+    fn new(_: Sizing) -> Self {
+        Self::default()
+    }
 
     fn guard(&self) -> Self::Guard {
         scc::Guard::new()
@@ -167,11 +224,12 @@ impl GuardedSet for SccTreeIndex {
         self.0.peek(&key, guard).is_some()
     }
 
-    fn for_each(&self, visit: impl FnMut(u64)) {
+    fn audit(&mut self, visit: impl FnMut(u64)) -> Result<(), Violation> {
         self.0
             .iter(&self.guard())
             .map(|(&key, ())| key)
             .for_each(visit);
+        Ok(())
     }
 }
 

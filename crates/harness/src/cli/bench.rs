@@ -1,7 +1,7 @@
 //! `perjoule bench`
 
 use super::Global;
-use super::console::{Console, note};
+use super::console::{Console, note, warn};
 use super::lab_args::{FolderArguments, LabArguments, present};
 use crate::catalogue::Structure;
 use crate::error::Result;
@@ -66,6 +66,9 @@ pub(super) struct SetArguments {
     /// How keys are chosen
     #[arg(long, value_enum, default_value_t)]
     keys: Keys,
+    /// Node sizes of the report's ΔTrees and cbtree: powers of two from 4 to 2048
+    #[arg(long, value_name = "LIST", value_delimiter = ',', default_value = "4")]
+    ub_kib: Vec<u32>,
     #[command(flatten)]
     common: Common,
 }
@@ -175,7 +178,7 @@ impl Selection {
 pub(super) fn run(command: &Command, global: &Global, console: &Console) -> Result<()> {
     match command {
         Command::Set(arguments) => {
-            let structures = arguments.selection.structures(Structure::sets())?;
+            let mut structures = arguments.selection.structures(Structure::sets())?;
             let workload = SetWorkload {
                 threads: arguments.selection.threads.clone(),
                 update_percents: arguments.update.clone(),
@@ -183,7 +186,24 @@ pub(super) fn run(command: &Command, global: &Global, console: &Console) -> Resu
                 ops: arguments.ops,
                 seconds: None,
                 keys: arguments.keys,
+                ub_kib: arguments.ub_kib.clone(),
             };
+            let is_chosen = !arguments.selection.structure.is_empty();
+            for slow in structures
+                .iter()
+                .filter(|structure| workload.degenerates(structure))
+            {
+                let outcome = if is_chosen {
+                    "this may take hours"
+                } else {
+                    "it runs only if --structure names it"
+                };
+                warn(format_args!(
+                    "ascending keys make {} a list; {outcome}",
+                    slow.name
+                ));
+            }
+            structures.retain(|structure| is_chosen || !workload.degenerates(structure));
             workload.check(&structures)?;
             measure(&arguments.common, global, console, |lab| {
                 lab.bench_sets(&structures, &workload)

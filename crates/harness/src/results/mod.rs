@@ -1,9 +1,11 @@
 //! Result rows, and the files that hold them.
 
+mod locality;
 mod provenance;
 mod row;
 mod store;
 
+pub use locality::BlocksPerSearch;
 pub use provenance::{Build, Machine};
 pub(crate) use row::FORMAT_VERSION;
 pub use row::{EnergySource, Row, Sample};

@@ -1,6 +1,6 @@
 //! One combination's results. The field names are those of `results.jsonl`.
 
-use super::{Build, Machine};
+use super::{BlocksPerSearch, Build, Machine};
 use crate::format::{counted, grouped, optional, quantity};
 use crate::workload::Wait;
 use perjoule_model::{OpsPerSecond, Prediction};
@@ -142,6 +142,15 @@ pub struct Row {
     pub machine: Machine,
     /// What ran it.
     pub build: Build,
+    /// The report's ΔTrees and `cbtree`: the size of a node.
+    pub ub_kib: Option<u32>,
+    /// The report's trees: how much memory a search reads, after the last run.
+    #[serde(default)]
+    pub blocks_per_search: BlocksPerSearch,
+    /// perf's `cache-misses` of the workers, where the processor counts them.
+    pub cache_misses_per_op: Option<f64>,
+    /// Their mispredicted branches.
+    pub branch_misses_per_op: Option<f64>,
     /// Every recorded run, in order.
     pub samples: Vec<Sample>,
 }
@@ -172,6 +181,10 @@ pub struct Sample {
     pub disturbance: Option<String>,
     /// Why a counter gave no figure, if one did not.
     pub energy_problem: Option<String>,
+    /// See [`Row::cache_misses_per_op`].
+    pub cache_misses_per_op: Option<f64>,
+    /// See [`Row::branch_misses_per_op`].
+    pub branch_misses_per_op: Option<f64>,
 }
 
 /// One line, such as `delta-set on 2 threads: 9.10 Mop/s, 5.89 µJ per operation (estimated)`.

@@ -13,7 +13,8 @@ use std::collections::BTreeSet;
 
 impl Sample {
     pub(super) fn of(run: &Run) -> Self {
-        let Run { window, ops } = run;
+        let Run { window, ops, .. } = run;
+        let per_op = |count: Option<u64>| Some(count? as f64 / *ops as f64).filter(|_| *ops > 0);
         let energy = window.energy.as_ref();
         let split = energy.map(|energy| energy.split()).unwrap_or_default();
         let watts = |joules: Option<perjoule_platform::energy::Joules>| {
@@ -29,6 +30,8 @@ impl Sample {
             core_w: watts(split.cores),
             uncore_w: watts(split.uncore),
             dram_w: watts(split.dram),
+            cache_misses_per_op: per_op(window.cache_misses),
+            branch_misses_per_op: per_op(window.branch_misses),
             disturbance: window.disturbance.clone(),
             energy_problem: energy.and_then(|energy| energy.problems().into_iter().next()),
         }
@@ -65,6 +68,9 @@ impl Lab {
         row.ops = median(|sample| Some(sample.ops as f64)).unwrap_or_default() as u64;
         row.seconds = median(|sample| Some(sample.seconds)).unwrap_or_default();
         row.cpu_seconds = median(|sample| Some(sample.cpu_seconds)).unwrap_or_default();
+
+        row.cache_misses_per_op = median(|sample| sample.cache_misses_per_op);
+        row.branch_misses_per_op = median(|sample| sample.branch_misses_per_op);
 
         let mut estimate = None;
         match &self.basis {

@@ -2,9 +2,11 @@
 
 use super::disturbance::{SystemClocks, ThreadClocks, diagnose};
 use crate::error::{Error, Result};
+use crate::results::BlocksPerSearch;
 use crossbeam_utils::CachePadded;
 use perjoule_platform::affinity;
 use perjoule_platform::energy::{Energy, Meter};
+use perjoule_platform::misses::{MissCounter, Misses};
 use std::collections::BTreeSet;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -40,12 +42,26 @@ pub(crate) struct Window {
     pub(crate) cpu_seconds: f64,
     pub(crate) energy: Option<Energy>,
     pub(crate) disturbance: Option<String>,
+    /// Of all workers, if each could count them.
+    pub(crate) cache_misses: Option<u64>,
+    pub(crate) branch_misses: Option<u64>,
 }
 
 /// A window, and the operations completed in it.
 pub(crate) struct Run {
     pub(crate) window: Window,
     pub(crate) ops: u64,
+    pub(crate) blocks: BlocksPerSearch,
+}
+
+impl Run {
+    pub(crate) fn new(window: Window, ops: u64) -> Self {
+        Self {
+            window,
+            ops,
+            blocks: BlocksPerSearch::default(),
+        }
+    }
 }
 
 /// What the coordinating thread and the workers share.
@@ -62,8 +78,9 @@ struct Finished<S, R> {
     result: R,
     end: Instant,
     clocks: ThreadClocks,
+    misses: Misses,
     /// Dropped after the meter is read.
-    _state: S,
+    _state: (S, Option<MissCounter>),
 }
 
 impl Team<'_> {
@@ -83,7 +100,9 @@ impl Team<'_> {
         let (report, reports) = mpsc::channel();
         let worker = |thread: usize, report: Sender<Result<()>>| {
             let pinned = affinity::pin_to(self.cpus[thread]).map_err(Error::failed);
-            let state = pinned.is_ok().then(|| prepare(thread));
+            let state = pinned
+                .is_ok()
+                .then(|| (prepare(thread), MissCounter::open().ok()));
             let _ = report.send(pinned);
             drop(report);
             drop(signals.gate.read());
@@ -148,6 +167,8 @@ impl Team<'_> {
                 cpu_seconds: clocks.iter().map(|clocks| clocks.running).sum(),
                 energy,
                 disturbance: diagnose(seconds, if shares_cpus { &[] } else { &clocks }, system),
+                cache_misses: finished.iter().map(|thread| thread.misses.cache).sum(),
+                branch_misses: finished.iter().map(|thread| thread.misses.branch).sum(),
             };
             Ok((
                 window,
@@ -160,7 +181,7 @@ impl Team<'_> {
 impl Signals {
     fn work_on_signal<S, R>(
         &self,
-        mut state: S,
+        (mut state, mut counter): (S, Option<MissCounter>),
         work: impl Fn(&mut S, &Stop) -> R,
     ) -> Option<Finished<S, R>> {
         if self.cancelled.load(Relaxed) {
@@ -171,12 +192,17 @@ impl Signals {
         }
         // These few microseconds are in the window, so that waiting for it is not in the clocks.
         let earlier = ThreadClocks::now();
-        let result = work(&mut state, &self.stop);
+        let mut timed = || (work(&mut state, &self.stop), Instant::now());
+        let ((result, end), misses) = match &mut counter {
+            Some(counter) => counter.during(timed),
+            None => (timed(), Misses::default()),
+        };
         Some(Finished {
             result,
-            end: Instant::now(),
+            end,
+            misses,
             clocks: ThreadClocks::now().since(earlier),
-            _state: state,
+            _state: (state, counter),
         })
     }
 }

@@ -17,7 +17,8 @@ pub(crate) use micro::{Micro, MicroWorkload};
 pub use queue::{Mode, QueueWorkload};
 pub(crate) use queue_loop::{QueueDriver, drive_queue};
 pub use set::SetWorkload;
-pub(crate) use set_loop::{SetDriver, new_set_driver};
+pub(crate) use set::USUAL_UB_KIB;
+pub(crate) use set_loop::{NewSetDriver, new_set_driver};
 pub use wait::Wait;
 
 use crate::error::{Result, require};

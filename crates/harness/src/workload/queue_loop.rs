@@ -68,7 +68,7 @@ pub(crate) fn drive_queue<Q: Collection<u64>>(run: &QueueRun, team: &Team) -> Re
     if run.is_fifo && workers.iter().any(|account| account.out_of_order) {
         return Err(Error::failed("a producer's items came out of order"));
     }
-    Ok(Run { window, ops })
+    Ok(Run::new(window, ops))
 }
 
 struct Shared<Q> {

@@ -1,7 +1,7 @@
 //! The set workload: searches, insertions and removals of random keys.
 
 use super::keys::{self, Keys, ZIPF_RING};
-use super::set_loop::{SetDriver, SetRun};
+use super::set_loop::{NewSetDriver, SetRun};
 use super::{check_seconds, check_threads, distinct};
 use crate::catalogue::{Kind, Structure};
 use crate::energy::Activity;
@@ -9,9 +9,12 @@ use crate::error::{Error, Result, require};
 use crate::format::{grouped, quantity};
 use crate::results::Row;
 use crate::run::{Case, Lab, available_memory};
+use perjoule_structures::reference::{Sizing, UpperBound};
 
 /// The initial keys and the table of those taken.
 const SETUP_BYTES_PER_KEY: u64 = 10;
+
+pub(crate) const USUAL_UB_KIB: u32 = 4;
 
 /// What to run on sets. The default is the EXCESS report's workload.
 #[derive(Clone, Debug, PartialEq)]
@@ -29,6 +32,8 @@ pub struct SetWorkload {
     pub seconds: Option<f64>,
     /// How keys are chosen.
     pub keys: Keys,
+    /// Node sizes in KiB, for the report's ΔTrees and `cbtree`: powers of two from 4 to 2048.
+    pub ub_kib: Vec<u32>,
 }
 
 impl Default for SetWorkload {
@@ -40,11 +45,10 @@ impl Default for SetWorkload {
             ops: 5_000_000,
             seconds: None,
             keys: Keys::Dense,
+            ub_kib: vec![USUAL_UB_KIB],
         }
     }
 }
-
-type NewDriver = fn() -> Box<dyn SetDriver>;
 
 impl SetWorkload {
     /// Runs of about `seconds`, after a short warm-up.
@@ -57,7 +61,7 @@ impl SetWorkload {
     }
 
     /// Refuses what cannot run. Returns how to make each set.
-    pub(crate) fn check(&self, structures: &[Structure]) -> Result<Vec<NewDriver>> {
+    pub(crate) fn check(&self, structures: &[Structure]) -> Result<Vec<NewSetDriver>> {
         let drivers = structures
             .iter()
             .map(Structure::set_driver)
@@ -79,13 +83,47 @@ impl SetWorkload {
             "{} keys are drawn from twice the size; --size takes 1 or more",
             self.keys
         );
+        for &kib in &self.ub_kib {
+            require!(
+                upper_bound(kib).is_some(),
+                "nodes cannot have {kib} KiB; --ub-kib takes powers of two from 4 to 2048"
+            );
+        }
         self.check_memory(structures)?;
         Ok(drivers)
     }
 
+    /// Each set to be made: the index of its structure, and its UB if it has one.
+    fn instances(&self, structures: &[Structure]) -> Vec<(usize, Option<u32>)> {
+        let bounds = |structure: &Structure| match structure.has_upper_bound {
+            true => distinct(&self.ub_kib).into_iter().map(Some).collect(),
+            false => vec![None],
+        };
+        let instances =
+            |(index, structure)| bounds(structure).into_iter().map(move |kib| (index, kib));
+        structures.iter().enumerate().flat_map(instances).collect()
+    }
+
+    /// The most keys that a set will hold, roughly.
+    fn most_keys(&self) -> f64 {
+        let updates = self.update_percents.iter().max().copied().unwrap_or(0);
+        let added = self.ops as f64 * f64::from(updates) / 100.0;
+        self.size as f64
+            + if self.keys == Keys::Ascending {
+                added
+            } else {
+                0.0
+            }
+    }
+
+    /// Whether `structure` would become so long a list that a run takes minutes or more.
+    pub(crate) fn degenerates(&self, structure: &Structure) -> bool {
+        !structure.is_balanced && self.keys == Keys::Ascending && self.most_keys() > 50_000.0
+    }
+
     fn check_memory(&self, structures: &[Structure]) -> Result<()> {
-        let per_key = structures.iter().map(|structure| structure.bytes_per_key);
-        let most_updates = self.update_percents.iter().max().copied().unwrap_or(0);
+        let instances = self.instances(structures).into_iter();
+        let per_key = instances.map(|(index, _)| structures[index].bytes_per_key);
         let threads = self.threads.iter().max().copied().unwrap_or(1) as u64;
         let (per_key, other) = match self.keys {
             // These sets are made anew for each run, one at a time.
@@ -93,7 +131,7 @@ impl SetWorkload {
                 let per_key = per_key.max().unwrap_or(0);
                 (
                     per_key,
-                    self.ops as f64 * f64::from(most_updates) / 100.0 * per_key as f64,
+                    (self.most_keys() - self.size as f64) * per_key as f64,
                 )
             }
             Keys::Zipf => (
@@ -124,6 +162,10 @@ impl SetWorkload {
     }
 }
 
+fn upper_bound(kib: u32) -> Option<UpperBound> {
+    UpperBound::new(kib as usize * 1024)
+}
+
 impl Lab {
     /// Runs `workload` on each of `structures`, interleaved.
     ///
@@ -140,12 +182,12 @@ impl Lab {
         workload: &SetWorkload,
     ) -> Result<Vec<Row>, Error> {
         let new_drivers = workload.check(structures)?;
-        let mut cases = Vec::new();
+        let (mut cases, instances) = (Vec::new(), workload.instances(structures));
         for update_percent in distinct(&workload.update_percents) {
-            for (index, structure) in structures.iter().enumerate() {
+            for (index, &(structure, ub_kib)) in instances.iter().enumerate() {
                 for threads in self.thread_counts(&workload.threads) {
-                    let mut row = self.blank_row("set", structure.name, threads);
-                    row.update_percent = Some(update_percent);
+                    let mut row = self.blank_row("set", structures[structure].name, threads);
+                    (row.update_percent, row.ub_kib) = (Some(update_percent), ub_kib);
                     row.keys = Some(workload.keys.to_string());
                     (row.size, row.kind) = (Some(workload.size), Some(Kind::Set.to_string()));
                     cases.push(Case::new(
@@ -157,13 +199,16 @@ impl Lab {
             }
         }
         let initial = keys::initial(workload.keys, workload.size, self.seed());
-        let mut drivers = Vec::from_iter(structures.iter().map(|_| None));
+        let mut drivers = Vec::from_iter(instances.iter().map(|_| None));
         self.interleave(
             cases,
             workload.seconds,
             |&(index, update_percent), round| {
                 let driver = drivers[index].get_or_insert_with(|| {
-                    let mut driver = new_drivers[index]();
+                    let (structure, ub_kib) = instances[index];
+                    let bound = ub_kib.and_then(upper_bound).unwrap_or_default();
+                    let mut driver =
+                        new_drivers[structure](Sizing::new(bound, workload.most_keys() as u32));
                     driver.fill(&initial);
                     driver
                 });

@@ -4,7 +4,9 @@ use super::keys::{self, Keys, Random, below, scatter};
 use super::tally::Tally;
 use crate::catalogue::GuardedSet;
 use crate::error::{Error, Result};
+use crate::results::BlocksPerSearch;
 use crate::run::{Run, Team};
+use perjoule_structures::reference::Sizing;
 use rand::{Rng, SeedableRng};
 
 /// Operations under one epoch guard, for the sets that have those.
@@ -27,12 +29,16 @@ pub(crate) trait SetDriver {
     fn run(&mut self, run: &SetRun, team: &Team) -> Result<Run>;
 }
 
-pub(crate) fn new_set_driver<S: GuardedSet>() -> Box<dyn SetDriver> {
-    Box::new(Audited::<S>::default())
+pub(crate) type NewSetDriver = fn(Sizing) -> Box<dyn SetDriver>;
+
+pub(crate) fn new_set_driver<S: GuardedSet>(sizing: Sizing) -> Box<dyn SetDriver> {
+    Box::new(Audited {
+        set: S::new(sizing),
+        account: Account::default(),
+    })
 }
 
 /// A set, and an account of what it must hold: what went in, less what came out.
-#[derive(Default)]
 struct Audited<S> {
     set: S,
     account: Account,
@@ -65,38 +71,51 @@ impl<S: GuardedSet> SetDriver for Audited<S> {
             self.account.removed = self.account.removed + account.removed;
             std::hint::black_box(account.found);
         }
-        self.check(run)?;
-        let ops = run.ops;
-        Ok(Run { window, ops })
+        let audited = audited_keys(run);
+        self.check(&audited)?;
+        let footprints = audited
+            .iter()
+            .step_by(4)
+            .map_while(|&key| self.set.footprint(key));
+        Ok(Run {
+            blocks: BlocksPerSearch::mean(&Vec::from_iter(footprints)),
+            ..Run::new(window, run.ops)
+        })
     }
 }
 
+/// Evenly spaced keys, present or not, in ascending order.
+fn audited_keys(run: &SetRun) -> Vec<u64> {
+    let range = (2 * run.size).max(1);
+    let stride = (range / AUDITED_LOOKUPS as u64).max(1);
+    let key = |index| {
+        if run.keys == Keys::Sparse {
+            scatter(index)
+        } else {
+            index
+        }
+    };
+    let indices = (1 + run.seed % stride..=range).step_by(stride as usize);
+    let mut audited = Vec::from_iter(indices.map(key));
+    audited.sort_unstable();
+    audited
+}
+
 impl<S: GuardedSet> Audited<S> {
-    fn check(&self, run: &SetRun) -> Result<()> {
-        // Evenly spaced keys, present or not. The filter spares most keys the binary search.
-        let range = (2 * run.size).max(1);
-        let stride = (range / AUDITED_LOOKUPS as u64).max(1);
-        let key = |index| {
-            if run.keys == Keys::Sparse {
-                scatter(index)
-            } else {
-                index
-            }
-        };
-        let indices = (1 + run.seed % stride..=range).step_by(stride as usize);
-        let mut audited = Vec::from_iter(indices.map(key));
-        audited.sort_unstable();
+    fn check(&mut self, audited: &[u64]) -> Result<()> {
+        // The filter spares most keys the binary search.
         let mut filter = vec![false; 1 << 18];
         let bucket = |key: u64| (key.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 46) as usize;
         audited.iter().for_each(|&key| filter[bucket(key)] = true);
 
         let (mut held, mut expected) = (Tally::default(), Tally::default());
-        self.set.for_each(|key| {
+        let sound = self.set.audit(|key| {
             held.record(key);
             if filter[bucket(key)] && audited.binary_search(&key).is_ok() {
                 expected.record(key);
             }
         });
+        sound.map_err(Error::failed)?;
         let Account {
             inserted, removed, ..
         } = self.account;

@@ -129,5 +129,5 @@ pub(crate) fn drive_mandelbrot<C: Collection<u64>>(
     }
     let (rows, passes) = rendering.rows_and_passes();
     let ops = (canvas.pixel_count() * passes * rows / canvas.regions_across(tiling)) as u64;
-    Ok(Run { window, ops })
+    Ok(Run::new(window, ops))
 }

@@ -47,7 +47,7 @@ fn repeat<S: Send + Default>(
     })?;
     let (ops, states): (Vec<u64>, _) = results.into_iter().unzip();
     let ops = ops.iter().sum();
-    Ok((Run { window, ops }, states))
+    Ok((Run::new(window, ops), states))
 }
 
 fn check(holds: bool, run: Run, failure: &str) -> Result<Run> {
