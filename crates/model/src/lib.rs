@@ -2,6 +2,7 @@
 #![forbid(unsafe_code)]
 
 pub mod advice;
+mod change;
 mod diagnosis;
 mod error;
 mod fit;
@@ -16,6 +17,7 @@ mod setting;
 mod summary;
 mod units;
 
+pub use change::Change;
 pub use diagnosis::{Diagnosis, Warning};
 pub use error::FitError;
 pub use fit::{Fit, Formula};
