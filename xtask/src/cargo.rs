@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 
 pub struct Cargo(Command);
 
-fn workspace() -> &'static Path {
+pub fn workspace() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
         .parent()
         .expect("xtask is in the workspace")
@@ -27,6 +27,11 @@ impl Cargo {
             .arg("--target-dir")
             .arg(target.join(name))
             .env("RUSTFLAGS", rustflags);
+        self
+    }
+
+    pub fn inside(mut self, folder: &Path) -> Self {
+        self.0.current_dir(folder);
         self
     }
 

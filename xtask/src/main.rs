@@ -2,16 +2,27 @@
 
 mod cargo;
 mod checks;
+mod handover;
 mod validate;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use cargo::Cargo;
 use clap::Parser;
+use std::ffi::OsString;
+use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
+use std::process::Command;
 
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Task {
+    /// Build perjoule and run an experiment plan: PLAN.toml --out DIR [--slurm] [--dry-run]
+    #[command(disable_help_flag = true)]
+    Sweep {
+        /// Passed on to `perjoule sweep`
+        #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+        arguments: Vec<OsString>,
+    },
     /// Measure the speed and memory targets against the peers; `-- --help` lists the parts
     Peers {
         /// Build for any x86-64, as `cargo build --release` does, and not for this processor
@@ -37,6 +48,8 @@ enum Task {
     Loom,
     /// Run the structures' tests under AddressSanitizer, with leak checking
     Asan,
+    /// Package the last commit, install it two ways, and use each library alone; takes ten minutes
+    Handover,
     /// Run the structures' stress and property tests for much longer
     Soak {
         /// The factor on their usual length
@@ -47,6 +60,15 @@ enum Task {
 
 fn main() -> Result<()> {
     match Task::parse() {
+        Task::Sweep { arguments } => {
+            // In place of this process, so that a signal reaches the sweep itself.
+            let error = Command::new(cargo::build_perjoule()?)
+                .arg("sweep")
+                .args(arguments)
+                .exec();
+            Err(error).context("cannot start perjoule")
+        }
+        Task::Handover => handover::run(),
         Task::Peers {
             baseline,
             arguments,

@@ -167,12 +167,18 @@ impl Estimator {
 
     /// The power with `cores` busy on average, and the name of the profile that says so.
     /// Without a frequency, the profile's highest is assumed.
-    pub(crate) fn watts(
+    pub(crate) fn watts(&self, activity: Activity, cores: f64, ghz: Option<f64>) -> (f64, String) {
+        let (shares, name) = self.shares(activity, cores, ghz);
+        (shares.iter().sum(), name)
+    }
+
+    /// The same as static, active and dynamic power.
+    pub(crate) fn shares(
         &self,
         activity: Activity,
         cores: f64,
         mut ghz: Option<f64>,
-    ) -> (f64, String) {
+    ) -> ([f64; 3], String) {
         let whole = cores.ceil().max(1.0) as u32;
         let (name, model, sockets, top) = match &self.profile {
             Some((name, power)) => {
@@ -197,8 +203,15 @@ impl Estimator {
             }
         };
         let frequency = ghz.map_or(top, Gigahertz);
-        let idle = model.power(Setting::new(0, sockets, frequency));
-        (idle.0 + cores * model.dynamic(frequency).0, name)
+        let idle = model.breakdown(Setting::new(0, sockets, frequency));
+        (
+            [
+                idle.static_power.0,
+                idle.active.0,
+                cores * model.dynamic(frequency).0,
+            ],
+            name,
+        )
     }
 }
 

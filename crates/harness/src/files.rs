@@ -8,19 +8,32 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use tempfile::NamedTempFile;
 
-const MAX_INPUT_BYTES: u64 = 1 << 30;
+pub(crate) const MAX_INPUT_BYTES: u64 = 1 << 30;
+
+pub(crate) fn later_format(found: impl std::fmt::Display, readable: u32) -> String {
+    format!("it has format version {found}, and this perjoule reads {readable}; upgrade perjoule")
+}
 
 /// A text file's content, with `\n` for every kind of line end.
 pub(crate) fn read_text(path: &Path) -> Result<String> {
+    read_text_up_to(path, MAX_INPUT_BYTES)
+}
+
+pub(crate) fn read_text_up_to(path: &Path, limit: u64) -> Result<String> {
     let unreadable = |error| Error::in_file(path, format!("cannot read it: {error}"));
     let file = File::open(path).map_err(unreadable)?;
-    let too_large = || Error::in_file(path, "it is larger than 1 GiB; split it");
-    if file.metadata().map_err(unreadable)?.len() > MAX_INPUT_BYTES {
+    let shown = if limit >> 30 > 0 {
+        format!("{} GiB", limit >> 30)
+    } else {
+        format!("{} MiB", limit >> 20)
+    };
+    let too_large = || Error::in_file(path, format!("it is larger than {shown}; split it"));
+    if file.metadata().map_err(unreadable)?.len() > limit {
         return Err(too_large());
     }
     let mut bytes = Vec::new();
-    (file.take(MAX_INPUT_BYTES + 1).read_to_end(&mut bytes)).map_err(unreadable)?;
-    if bytes.len() as u64 > MAX_INPUT_BYTES {
+    (file.take(limit + 1).read_to_end(&mut bytes)).map_err(unreadable)?;
+    if bytes.len() as u64 > limit {
         return Err(too_large());
     }
     let (text, is_guess) = decode(bytes);
@@ -32,17 +45,20 @@ pub(crate) fn read_text(path: &Path) -> Result<String> {
         ));
     }
     if is_guess {
-        crate::cli::note(format_args!(
-            "warning: {} is not UTF-8, and is read as Windows-1252; if names look wrong, save it as UTF-8",
+        crate::cli::warn(format_args!(
+            "{} is not UTF-8, and is read as Windows-1252; if names look wrong, save it as UTF-8",
             path.display()
         ));
     }
     // Old Windows tools end a file with Ctrl-Z.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\x1a');
-    Ok(text
-        .replace("\r\r\n", "\n")
-        .replace("\r\n", "\n")
-        .replace('\r', "\n"))
+    Ok(match text.contains('\r') {
+        true => text
+            .replace("\r\r\n", "\n")
+            .replace("\r\n", "\n")
+            .replace('\r', "\n"),
+        false => text.to_owned(),
+    })
 }
 
 /// Anything that is neither marked, UTF-16 nor UTF-8 is taken for Windows-1252, and said to be a guess.

@@ -20,6 +20,7 @@ mod campaign;
 mod catalogue;
 #[doc(hidden)]
 pub mod cli;
+mod compare;
 mod energy;
 mod error;
 mod files;
@@ -31,7 +32,11 @@ mod profile;
 mod report;
 mod results;
 mod run;
+mod sweep;
 mod table;
+#[cfg(test)]
+mod testing;
+mod toml_text;
 mod workload;
 
 pub use catalogue::{ConcurrentSet, Kind, Structure, catalogue};

@@ -18,8 +18,13 @@ fn small_sets(keys: Keys) -> SetWorkload {
     SetWorkload {
         threads: vec![1, 4],
         update_percents: vec![0, 50],
-        size: 3000,
-        ops: 20_000,
+        // Ascending keys make lists of the unbalanced trees.
+        size: if keys == Keys::Ascending { 300 } else { 3000 },
+        ops: if keys == Keys::Ascending {
+            2000
+        } else {
+            20_000
+        },
         keys,
         ..SetWorkload::default()
     }

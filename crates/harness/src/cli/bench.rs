@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::files::OutputFile;
 use crate::report::full_tables;
 use crate::results::{ResultFolder, Row};
-use crate::run::Lab;
+use crate::run::{Lab, check_gigahertz};
 use crate::workload::{
     Keys, MandelbrotWorkload, Micro, MicroWorkload, Mode, Partition, QueueWorkload, SetWorkload,
     Wait, distinct,
@@ -175,89 +175,131 @@ impl Selection {
     }
 }
 
+impl SetArguments {
+    fn job(&self) -> Result<(Vec<Structure>, SetWorkload)> {
+        let structures = self.selection.structures(Structure::sets())?;
+        let workload = SetWorkload {
+            threads: self.selection.threads.clone(),
+            update_percents: self.update.clone(),
+            size: self.size,
+            ops: self.ops,
+            seconds: None,
+            keys: self.keys,
+            ub_kib: self.ub_kib.clone(),
+        };
+        workload
+            .check_request(&structures)
+            .map(|_| (structures, workload))
+    }
+}
+
+impl QueueArguments {
+    fn job(&self) -> Result<(Vec<Structure>, QueueWorkload)> {
+        let structures = self.selection.structures(Structure::collections())?;
+        let workload = QueueWorkload {
+            threads: self.selection.threads.clone(),
+            work_ns: self.work_ns.clone(),
+            seconds: self.seconds,
+            mode: self.mode,
+            waits: self.waiting.wait.clone(),
+        };
+        workload.check(&structures).map(|_| (structures, workload))
+    }
+}
+
+impl MandelbrotArguments {
+    fn job(&self) -> Result<(Vec<Structure>, MandelbrotWorkload)> {
+        let default = [
+            Structure::named("block-queue")?,
+            Structure::named("michael-scott")?,
+        ];
+        let structures = self.selection.structures(&default)?;
+        let workload = MandelbrotWorkload {
+            threads: self.selection.threads.clone(),
+            regions: self.region.clone(),
+            size: self.size,
+            partition: self.partition,
+            fixed_iterations: self.fixed_iterations,
+            waits: self.waiting.wait.clone(),
+        };
+        workload.check(&structures).map(|_| (structures, workload))
+    }
+}
+
+impl MicroArguments {
+    fn job(&self) -> Result<MicroWorkload> {
+        let families = Some(&self.kernel[..]).filter(|chosen| !chosen.is_empty());
+        let workload = MicroWorkload {
+            families: families.unwrap_or(clap::ValueEnum::value_variants()).into(),
+            threads: self.threads.clone(),
+            seconds: self.seconds,
+            pauses: self.pauses.clone(),
+            array_mib: self.array_mib,
+        };
+        workload.check().map(|()| workload)
+    }
+}
+
+impl Command {
+    /// Refuses wrong values, and runs nothing.
+    pub(super) fn check(&self) -> Result<()> {
+        let common = match self {
+            Self::Set(arguments) => arguments.job().map(|_| &arguments.common),
+            Self::Queue(arguments) => arguments.job().map(|_| &arguments.common),
+            Self::Mandelbrot(arguments) => arguments.job().map(|_| &arguments.common),
+            Self::Micro(arguments) => arguments.job().map(|_| &arguments.common),
+        };
+        check_gigahertz(&common?.lab.freq_ghz)
+    }
+}
+
 pub(super) fn run(command: &Command, global: &Global, console: &Console) -> Result<()> {
     match command {
-        Command::Set(arguments) => {
-            let mut structures = arguments.selection.structures(Structure::sets())?;
-            let workload = SetWorkload {
-                threads: arguments.selection.threads.clone(),
-                update_percents: arguments.update.clone(),
-                size: arguments.size,
-                ops: arguments.ops,
-                seconds: None,
-                keys: arguments.keys,
-                ub_kib: arguments.ub_kib.clone(),
-            };
-            let is_chosen = !arguments.selection.structure.is_empty();
-            for slow in structures
-                .iter()
-                .filter(|structure| workload.degenerates(structure))
-            {
-                let outcome = if is_chosen {
-                    "this may take hours"
-                } else {
-                    "it runs only if --structure names it"
-                };
-                warn(format_args!(
-                    "ascending keys make {} a list; {outcome}",
-                    slow.name
-                ));
-            }
-            structures.retain(|structure| is_chosen || !workload.degenerates(structure));
-            workload.check(&structures)?;
+        Command::Set(arguments) => set(arguments, global, console),
+        Command::Mandelbrot(arguments) => mandelbrot(arguments, global, console),
+        Command::Queue(arguments) => {
+            let (structures, workload) = arguments.job()?;
             measure(&arguments.common, global, console, |lab| {
-                lab.bench_sets(&structures, &workload)
+                lab.bench_queues(&structures, &workload)
             })
         }
         Command::Micro(arguments) => {
-            let families = Some(&arguments.kernel[..]).filter(|chosen| !chosen.is_empty());
-            let workload = MicroWorkload {
-                families: families.unwrap_or(clap::ValueEnum::value_variants()).into(),
-                threads: arguments.threads.clone(),
-                seconds: arguments.seconds,
-                pauses: arguments.pauses.clone(),
-                array_mib: arguments.array_mib,
-            };
-            workload.check()?;
+            let workload = arguments.job()?;
             measure(&arguments.common, global, console, |lab| {
                 let (rows, skipped) = lab.bench_micro(&workload)?;
                 skipped.iter().for_each(note);
                 Ok(rows)
             })
         }
-        Command::Mandelbrot(arguments) => mandelbrot(arguments, global, console),
-        Command::Queue(arguments) => {
-            let structures = arguments.selection.structures(Structure::collections())?;
-            let workload = QueueWorkload {
-                threads: arguments.selection.threads.clone(),
-                work_ns: arguments.work_ns.clone(),
-                seconds: arguments.seconds,
-                mode: arguments.mode,
-                waits: arguments.waiting.wait.clone(),
-            };
-            workload.check(&structures)?;
-            measure(&arguments.common, global, console, |lab| {
-                lab.bench_queues(&structures, &workload)
-            })
-        }
     }
 }
 
-fn mandelbrot(arguments: &MandelbrotArguments, global: &Global, console: &Console) -> Result<()> {
-    let default = [
-        Structure::named("block-queue")?,
-        Structure::named("michael-scott")?,
-    ];
-    let structures = arguments.selection.structures(&default)?;
-    let workload = MandelbrotWorkload {
-        threads: arguments.selection.threads.clone(),
-        regions: arguments.region.clone(),
-        size: arguments.size,
-        partition: arguments.partition,
-        fixed_iterations: arguments.fixed_iterations,
-        waits: arguments.waiting.wait.clone(),
-    };
+fn set(arguments: &SetArguments, global: &Global, console: &Console) -> Result<()> {
+    let (mut structures, workload) = arguments.job()?;
+    let is_chosen = !arguments.selection.structure.is_empty();
+    for slow in structures
+        .iter()
+        .filter(|structure| workload.degenerates(structure))
+    {
+        let outcome = if is_chosen {
+            "this may take hours"
+        } else {
+            "it runs only if --structure names it"
+        };
+        warn(format_args!(
+            "ascending keys make {} a list; {outcome}",
+            slow.name
+        ));
+    }
+    structures.retain(|structure| is_chosen || !workload.degenerates(structure));
     workload.check(&structures)?;
+    measure(&arguments.common, global, console, |lab| {
+        lab.bench_sets(&structures, &workload)
+    })
+}
+
+fn mandelbrot(arguments: &MandelbrotArguments, global: &Global, console: &Console) -> Result<()> {
+    let (structures, workload) = arguments.job()?;
     let claim = |path| OutputFile::claim(path, arguments.common.folder.overwrite);
     let (image, mut drawn) = (arguments.image.as_deref().map(claim).transpose()?, None);
     measure(&arguments.common, global, console, |lab| {
@@ -289,7 +331,10 @@ fn measure(
     present(
         &rows,
         full_tables,
-        folder.as_ref().filter(|_| saved.is_ok()),
+        folder
+            .as_ref()
+            .filter(|_| saved.is_ok())
+            .map(ResultFolder::report_path),
         console,
     )?;
     lab.close().and(saved)

@@ -11,7 +11,7 @@ pub(crate) fn note(message: impl Display) {
     let _ = writeln!(io::stderr(), "{message}");
 }
 
-pub(super) fn warn(message: impl Display) {
+pub(crate) fn warn(message: impl Display) {
     note(format_args!("warning: {message}"));
 }
 

@@ -8,6 +8,7 @@ use crate::run::usable_topology;
 use perjoule_platform::energy::{Backend, Meter};
 use perjoule_platform::frequency::{self, Capability};
 use perjoule_platform::memory::NodeMemory;
+use perjoule_platform::misses::MissCounter;
 use perjoule_platform::topology::{Topology, format_cpu_list};
 use perjoule_platform::{Root, affinity};
 use serde::Serialize;
@@ -73,6 +74,9 @@ pub(super) fn run(global: &Global, console: &Console) -> Result<()> {
         )
     });
     findings.push(finding("frequency check", observed.map_err(explained)));
+    let misses =
+        MissCounter::open().map(|_| "rows get cache and branch misses per operation".into());
+    findings.push(finding("miss counters", misses.map_err(explained)));
     findings.push(finding(
         "SIMD",
         Ok(format!(

@@ -20,7 +20,7 @@ pub(super) enum Command {
 #[derive(clap::Args)]
 pub(super) struct Arguments {
     /// A table of measurements: CSV, TSV or JSON Lines
-    file: PathBuf,
+    pub(super) file: PathBuf,
     /// The profile to write
     #[arg(long, value_name = "PROFILE")]
     out: PathBuf,
@@ -29,6 +29,56 @@ pub(super) struct Arguments {
     overwrite: bool,
     #[command(flatten)]
     table: TableOptions,
+}
+
+impl Arguments {
+    pub(super) fn read(&self) -> Result<Table> {
+        Table::read(&self.file, &self.table)
+    }
+
+    /// The table's name, for the profile.
+    pub(super) fn source(&self) -> String {
+        self.file
+            .file_name()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .into()
+    }
+
+    pub(super) fn claim_output(&self) -> Result<OutputFile> {
+        OutputFile::claim(&self.out, self.overwrite)
+    }
+}
+
+/// Columns of results that change throughput, but that the models do not know.
+const UNMODELLED: [&str; 8] = [
+    "wait",
+    "placement",
+    "size",
+    "keys",
+    "ub_kib",
+    "region",
+    "pauses",
+    "parameters",
+];
+
+fn warn_of_pooling(table: &Table) {
+    for (name, index) in UNMODELLED
+        .iter()
+        .filter_map(|name| Some((name, table.position(name)?)))
+    {
+        let models =
+            crate::report::grouped(table.rows(), |&record| Subject::of_record(record).ok());
+        if models.iter().any(|records| {
+            records
+                .iter()
+                .any(|record| record.cell(index) != records[0].cell(index))
+        }) {
+            warn(format_args!(
+                "rows that differ in {name} are fitted as one model; keep one {name} in the table"
+            ));
+        }
+    }
 }
 
 /// What the row says of its power, if that is not "measured".
@@ -73,18 +123,11 @@ fn throughput_point(record: Record) -> Result<(Subject, Point)> {
 
 pub(super) fn run(command: &Command, console: &Console) -> Result<()> {
     let (Command::Power(arguments) | Command::Throughput(arguments)) = command;
-    let table = Table::read(&arguments.file, &arguments.table)?;
+    let table = arguments.read()?;
     let unfit = |error| Error::in_file(&arguments.file, error);
     let mut profile = Profile {
         name: name_for(&arguments.out),
-        origin: Origin::new(
-            &arguments
-                .file
-                .file_name()
-                .unwrap_or_default()
-                .to_string_lossy(),
-            None,
-        ),
+        origin: Origin::new(&arguments.source(), None),
         power: None,
         throughput: Vec::new(),
     };
@@ -97,14 +140,10 @@ pub(super) fn run(command: &Command, console: &Console) -> Result<()> {
     } else {
         table.require(&[Column::Threads, Column::Throughput])?;
         let points: Vec<_> = table.rows().map(throughput_point).collect::<Result<_>>()?;
-        points
-            .first()
-            .ok_or(perjoule_model::FitError::Empty)
-            .map_err(unfit)?;
+        warn_of_pooling(&table);
         profile.throughput = fit_each(points).map_err(unfit)?;
     }
-    let mut output = OutputFile::claim(&arguments.out, arguments.overwrite)?;
-    write_and_present(&profile, &mut output, console)
+    write_and_present(&profile, &mut arguments.claim_output()?, console)
 }
 
 pub(super) fn write_and_present(

@@ -4,11 +4,11 @@ use super::Global;
 use super::console::{Console, warn};
 use crate::error::Result;
 use crate::report::{Group, accuracy, groups};
-use crate::results::{ResultFolder, Row};
+use crate::results::Row;
 use crate::run::{Lab, LabOptions};
 use perjoule_platform::energy::Backend;
 use perjoule_platform::topology::Placement;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// Past this, warnings are left to the stored results.
 const SHOWN_WARNINGS: usize = 8;
@@ -94,12 +94,12 @@ pub(super) fn show_warnings(rows: &[Row], limit: usize) {
 pub(super) fn present(
     rows: &[Row],
     tables: fn(&[Group]) -> String,
-    folder: Option<&ResultFolder>,
+    report: Option<&Path>,
     console: &Console,
 ) -> Result<()> {
     show_warnings(
         rows,
-        if folder.is_some() {
+        if report.is_some() {
             SHOWN_WARNINGS
         } else {
             usize::MAX
@@ -113,7 +113,7 @@ pub(super) fn present(
         .filter_map(Group::verdict)
         .chain(accuracy(rows))
         .try_for_each(|sentence| console.say(sentence))?;
-    folder.map_or(Ok(()), |folder| {
-        console.say(format_args!("\nReport: {}", folder.report_path().display()))
+    report.map_or(Ok(()), |report| {
+        console.say(format_args!("\nReport: {}", report.display()))
     })
 }

@@ -38,7 +38,7 @@ pub(super) struct Arguments {
     baseline: Option<f64>,
     /// Hold all cores at this frequency, and restore the settings afterwards
     #[arg(long, value_name = "F")]
-    freq_ghz: Option<f64>,
+    pub(super) freq_ghz: Option<f64>,
     #[command(flatten)]
     energy: EnergyArguments,
     /// The command, after `--`

@@ -3,6 +3,7 @@
 mod advise;
 mod bench;
 mod calibrate;
+mod compare;
 mod console;
 mod doctor;
 mod fit;
@@ -14,11 +15,12 @@ mod myriad;
 mod predict;
 mod report;
 mod study;
+mod sweep;
 
-pub(crate) use console::note;
+pub(crate) use console::{note, warn};
 
 use crate::error::{Error, Result, require};
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use console::Console;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -74,8 +76,20 @@ enum Command {
     /// The Movidius Myriad1: its power model, and queues on a simulated chip
     #[command(subcommand)]
     Myriad(myriad::Command),
-    /// Make a report from stored results
+    /// Run an experiment plan, here or on a Slurm cluster; after any interruption it resumes
+    Sweep(sweep::Arguments),
+    /// One task of a sweep's job array
+    #[command(hide = true)]
+    SweepTask(sweep::TaskArguments),
+    /// Make a report, or SVG charts, from stored results
     Report(report::Arguments),
+    /// Say what changed between two sets of results, beyond their noise
+    Compare(compare::Arguments),
+    /// Print a shell's completion script
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }
 
 /// Runs the command that the process was started with.
@@ -114,9 +128,40 @@ fn run(command: Command, global: &Global) -> Result<ExitCode> {
         Command::Advise(arguments) => advise::run(&arguments, global, console),
         Command::Predict(command) => predict::run(&command, console),
         Command::Myriad(command) => myriad::run(&command, console),
+        Command::Sweep(arguments) => sweep::run(&arguments, global, console),
+        Command::SweepTask(task) => {
+            crate::sweep::run_task(&task.out, &task.list, task.task, &global.root)
+        }
         Command::Report(arguments) => report::run(&arguments, console),
+        Command::Compare(arguments) => compare::run(&arguments, console),
+        Command::Completions { shell } => completions(shell),
     }?;
     Ok(ExitCode::SUCCESS)
+}
+
+fn completions(shell: clap_complete::Shell) -> Result<()> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "perjoule", &mut script);
+    Console { json: false }.say(String::from_utf8_lossy(&script).trim_end())
+}
+
+/// Why a sweep's point with these `arguments` would be refused, as far as any machine can tell.
+pub(crate) fn check(arguments: &[String]) -> Result<(), String> {
+    let words = ["perjoule"]
+        .into_iter()
+        .chain(arguments.iter().map(String::as_str));
+    let parsed = Arguments::try_parse_from(words).map_err(|error| {
+        let text = error.to_string();
+        let cause = text.trim_start_matches("error: ").split("\n\n").next();
+        Vec::from_iter(cause.unwrap_or_default().split_whitespace()).join(" ")
+    })?;
+    let checked = match parsed.command {
+        Command::Bench(command) => command.check(),
+        Command::Myriad(command) => command.check(),
+        Command::Measure(arguments) => crate::run::check_gigahertz(arguments.freq_ghz.as_slice()),
+        _ => Ok(()),
+    };
+    checked.map_err(|error| error.to_string())
 }
 
 /// Any start repairs what a killed run left. Only a measurement cares if that fails.
@@ -131,7 +176,7 @@ fn repair_frequency(global: &Global, command: &Command) {
     );
     match perjoule_platform::frequency::recover(&perjoule_platform::Root::new(&global.root)) {
         Ok(true) => note("Restored the CPU frequency settings that an earlier run left changed."),
-        Err(error) if measures => console::warn(error),
+        Err(error) if measures => warn(error),
         _ => {}
     }
 }

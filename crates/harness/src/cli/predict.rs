@@ -57,51 +57,52 @@ struct Predicted<'a> {
     extrapolates: bool,
 }
 
-fn predict<'a>(command: &Command, profile: &'a Profile, record: Record) -> Result<Predicted<'a>> {
-    fn parts<T: Into<f64>>(
-        Prediction {
+impl<'a> Predicted<'a> {
+    fn new<T: Into<f64>>(
+        subject: Subject,
+        point: Point,
+        prediction: Prediction<T>,
+        figure: impl FnOnce(f64) -> Figure<'a>,
+    ) -> Self {
+        let Prediction {
             value,
             low,
             high,
             extrapolates,
             ..
-        }: Prediction<T>,
-    ) -> (f64, f64, f64, bool) {
-        (value.into(), low.into(), high.into(), extrapolates)
+        } = prediction;
+        Self {
+            subject,
+            point,
+            figure: figure(value.into()),
+            low: low.into(),
+            high: high.into(),
+            extrapolates,
+        }
     }
+}
+
+fn predict<'a>(command: &Command, profile: &'a Profile, record: Record) -> Result<Predicted<'a>> {
     let (subject, point) = (Subject::of_record(record)?, Point::of_record(record)?);
-    let (figure, low, high, extrapolates) = match (command, &profile.power) {
+    let predicted = match (command, &profile.power) {
         (Command::Power(_), Some(power)) => {
-            let (watts, low, high, extrapolates) =
-                parts(power.predict(&point).map_err(|cause| record.error(cause))?);
-            let (energy_source, energy_profile) = (EnergySource::Estimated, profile.name.as_str());
-            (
-                Figure::Power {
-                    watts,
-                    energy_source,
-                    energy_profile,
-                },
-                low,
-                high,
-                extrapolates,
-            )
+            let figure = |watts| Figure::Power {
+                watts,
+                energy_source: EnergySource::Estimated,
+                energy_profile: &profile.name,
+            };
+            power
+                .predict(&point)
+                .map(|watts| Predicted::new(subject, point, watts, figure))
         }
         _ => {
-            let prediction = profile
+            let figure = |ops_per_s| Figure::Throughput { ops_per_s };
+            profile
                 .predict_throughput(&subject, &point)
-                .map_err(|cause| record.error(cause))?;
-            let (ops_per_s, low, high, extrapolates) = parts(prediction);
-            (Figure::Throughput { ops_per_s }, low, high, extrapolates)
+                .map(|rate| Predicted::new(subject, point, rate, figure))
         }
     };
-    Ok(Predicted {
-        subject,
-        point,
-        figure,
-        low,
-        high,
-        extrapolates,
-    })
+    predicted.map_err(|cause| record.error(cause))
 }
 
 pub(super) fn run(command: &Command, console: &Console) -> Result<()> {

@@ -97,7 +97,7 @@ pub(super) fn run(arguments: &Arguments, global: &Global, console: &Console) -> 
     folder.simulated = crate::myriad::whole_grid(&Default::default())?;
     simulated_file.write(json_lines(&folder.simulated))?;
     folder.save(&rows)?;
-    present(&rows, leaders_table, Some(&folder), console)?;
+    present(&rows, leaders_table, Some(folder.report_path()), console)?;
     lab.close()
 }
 

@@ -44,6 +44,15 @@ fn parse(text: &str) -> Parsed<Log> {
             stated = Some(seconds).filter(|seconds| seconds.is_finite());
             continue;
         }
+        // Otherwise its block would pass for more CPUs of the block before.
+        if !header.is_empty()
+            && words.iter().filter(|word| header.contains(word)).count() > header.len() / 2
+        {
+            log.notes.push(format!(
+                "line {number} is a damaged header, and its block is left out"
+            ));
+            header.clear();
+        }
         let is_cell =
             |word: &&str| word.starts_with(|c: char| c.is_ascii_digit() || c == '-' || c == '*');
         if header.is_empty() || words.is_empty() || !words.iter().take(2).all(is_cell) {

@@ -1,17 +1,17 @@
 //! A chip's derived coefficients, as TOML.
 
 use crate::error::{Error, Result};
-use crate::files::read_text;
+use crate::toml_text::read_versioned;
 use perjoule_model::myriad::{ChipModel, Derivation, Milliwatts, OperationPower};
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 
-const FORMAT_VERSION: i64 = 1;
+const FORMAT_VERSION: u32 = 1;
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct ChipProfile {
-    format_version: i64,
+    format_version: u32,
     /// The table that it was derived from.
     source: String,
     worst_error: f64,
@@ -57,29 +57,8 @@ impl ChipProfile {
     }
 
     pub(crate) fn read_model(path: &Path) -> Result<ChipModel> {
-        let malformed = |cause: &str| {
-            Error::in_file(
-                path,
-                format!("it is no chip profile: {cause}; make one with `perjoule myriad derive`"),
-            )
-        };
-        let table: toml::Table =
-            toml::from_str(&read_text(path)?).map_err(|error| malformed(error.message()))?;
-        if let Some(version) = table
-            .get("format_version")
-            .and_then(toml::Value::as_integer)
-            .filter(|&version| version > FORMAT_VERSION)
-        {
-            return Err(Error::in_file(
-                path,
-                format!(
-                    "it has format version {version}, and this perjoule reads {FORMAT_VERSION}; upgrade perjoule"
-                ),
-            ));
-        }
-        let profile: Self = table
-            .try_into()
-            .map_err(|error| malformed(error.message()))?;
+        let remedy = "if it is no chip profile, make one with `perjoule myriad derive`";
+        let profile: Self = read_versioned(path, FORMAT_VERSION, remedy)?;
         let coefficients = profile
             .operations
             .iter()
@@ -89,7 +68,10 @@ impl ChipProfile {
             .chain([profile.static_mw, profile.active_mw])
             .all(f64::is_finite)
         {
-            return Err(malformed("a coefficient is not a number"));
+            return Err(Error::in_file(
+                path,
+                "a coefficient is not a number; correct it",
+            ));
         }
         let operation = |known: Operation| {
             OperationPower::new(

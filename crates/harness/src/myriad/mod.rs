@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 use crate::results::EnergySource;
 use perjoule_model::myriad::{ChipModel, Milliwatts};
 use perjoule_platform::myriad::{
-    Fault, Outcome, Parameters, QueueRun, Roles, SHAVES, State, Variant,
+    Fault, Micro, Outcome, Parameters, QueueRun, Roles, SHAVES, State, Variant,
 };
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -21,6 +21,8 @@ use std::collections::BTreeMap;
 pub(crate) const FORMAT_VERSION: u32 = 1;
 pub(crate) const SHAVE_COUNTS: [usize; 4] = [2, 4, 6, 8];
 pub(crate) const ROLES: [Roles; 2] = [Roles::Dedicated, Roles::Random];
+/// The `mode` of a microbenchmark's row.
+pub(crate) const MICRO: &str = "micro";
 pub(crate) const NOTICE: &str = "These figures are SIMULATED, not measured. The report gives no latencies, so the \
     simulator's are assumed or fitted; `perjoule myriad compare` shows where it agrees with the real chip, and where not.";
 
@@ -85,6 +87,36 @@ pub(crate) fn milliwatts(outcome: &Outcome, parameters: &Parameters) -> Result<f
 
 impl Simulated {
     pub(crate) fn of(run: &QueueRun, outcome: &Outcome, parameters: &Parameters) -> Result<Self> {
+        let (variant, mode) = (run.variant.to_string(), run.roles.to_string());
+        Ok(Self {
+            variant,
+            mode,
+            seed: run.seed,
+            ..Self::new(outcome, run.clients, run.operations, parameters)?
+        })
+    }
+
+    /// An operation is one cycle of one SHAVE.
+    pub(crate) fn of_micro(micro: Micro, shaves: usize, parameters: &Parameters) -> Result<Self> {
+        let outcome = micro.run(shaves, *parameters)?;
+        Ok(Self {
+            variant: micro.to_string(),
+            mode: MICRO.into(),
+            ..Self::new(
+                &outcome,
+                shaves,
+                shaves * outcome.cycles() as usize,
+                parameters,
+            )?
+        })
+    }
+
+    fn new(
+        outcome: &Outcome,
+        shaves: usize,
+        operations: usize,
+        parameters: &Parameters,
+    ) -> Result<Self> {
         let milliwatts = milliwatts(outcome, parameters)?;
         let mut cycles_by_state = BTreeMap::new();
         for (state, cycles) in shave_states(outcome) {
@@ -92,16 +124,16 @@ impl Simulated {
         }
         Ok(Self {
             format_version: FORMAT_VERSION,
-            variant: run.variant.to_string(),
-            shaves: run.clients,
-            mode: run.roles.to_string(),
-            operations: run.operations,
+            variant: String::new(),
+            shaves,
+            mode: String::new(),
+            operations,
             cycles: outcome.cycles(),
             milliwatts,
-            joules_per_op: milliwatts * 1e-3 * outcome.seconds() / run.operations as f64,
+            joules_per_op: milliwatts * 1e-3 * outcome.seconds() / operations as f64,
             energy_source: EnergySource::Simulated,
             cycles_by_state,
-            seed: run.seed,
+            seed: 0,
             parameters: serde_json::json!(parameters),
         })
     }

@@ -3,7 +3,7 @@
 
 use super::{Findings, Origin, Point, PowerProfile, Profile, Subject, ThroughputProfile};
 use crate::error::{Error, Result};
-use crate::files::read_text;
+use crate::toml_text::read_versioned;
 use serde::Deserialize;
 use std::path::Path;
 
@@ -48,11 +48,6 @@ const FIELDS: [Field; 6] = [
         |point, value| point.watts = Some(value),
     ),
 ];
-
-#[derive(Deserialize)]
-struct Versioned {
-    format_version: u32,
-}
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -177,27 +172,14 @@ impl Profile {
     }
 
     pub(crate) fn read(path: &Path) -> Result<Self> {
-        let text = read_text(path)?;
-        let malformed = |error| {
-            Error::in_file(
-                path,
-                format!("it is not a profile from `perjoule fit` or `calibrate`: {error}"),
-            )
-        };
-        let Versioned { format_version } = toml::from_str(&text).map_err(malformed)?;
-        if format_version != FORMAT_VERSION {
-            let cause = format!(
-                "it has format version {format_version}, and this perjoule reads {FORMAT_VERSION}"
-            );
-            return Err(Error::in_file(path, format!("{cause}; upgrade perjoule")));
-        }
+        let remedy = "if it is not a profile, make one with `perjoule fit` or `calibrate`";
         let Stored {
             name,
             origin,
             power,
             throughput,
             ..
-        } = toml::from_str(&text).map_err(malformed)?;
+        } = read_versioned(path, FORMAT_VERSION, remedy)?;
         let power = power
             .map(|section| PowerProfile::fit(section.points()?).map_err(|error| error.to_string()));
         let throughput = throughput.into_iter().map(|section| {

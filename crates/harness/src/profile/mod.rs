@@ -98,6 +98,9 @@ pub(crate) fn fit_each(
     points: impl IntoIterator<Item = (Subject, Point)>,
 ) -> Result<Vec<ThroughputProfile>, FitError> {
     let groups = crate::report::grouped(points, |(subject, _)| subject.clone());
+    if groups.is_empty() {
+        return Err(FitError::Empty);
+    }
     let fit = |group: Vec<(Subject, Point)>| {
         let (mut subjects, points): (Vec<_>, _) = group.into_iter().unzip();
         ThroughputProfile::fit(subjects.swap_remove(0), points)

@@ -1,9 +1,12 @@
 //! Predictions against the measurements that the models did not see.
 
-use super::chart::{Axis, Chart, Point, Scale, Series};
+use super::chart::{Axis, Chart, Figure, Point, Scale, Series};
 use super::grouped;
 use crate::format::counted;
 use crate::results::Row;
+
+/// There are two, unless a file was edited.
+const MOST_MODES: usize = 8;
 
 /// A prediction's error relative to the measurement.
 pub(super) fn error_of(row: &Row) -> Option<f64> {
@@ -36,25 +39,24 @@ fn series<'a>(
     point: impl Fn(&Row) -> Point,
     on_line: impl Fn(&Row) -> Option<(f64, f64)>,
 ) -> Vec<Series> {
-    let of_structure = |(style, rows): (usize, Vec<&Row>)| {
+    let of_structure = |rows: Vec<&Row>| {
         let mut line = Vec::from_iter(rows.iter().filter_map(|row| on_line(row)));
         line.sort_by(|a, b| a.0.total_cmp(&b.0));
         Series {
             name: rows[0].structure.clone(),
-            style,
+
             points: rows.iter().map(|row| point(row)).collect(),
             line,
         }
     };
     grouped(rows, |row| &row.structure)
         .into_iter()
-        .enumerate()
         .map(of_structure)
         .collect()
 }
 
 /// Predicted against measured; then each mode's queues by work, on the most threads.
-pub(super) fn figures(rows: &[Row]) -> Vec<(String, Chart)> {
+pub(super) fn figures(rows: &[Row]) -> Vec<Figure> {
     let predicted = || rows.iter().filter(|row| row.predicted_ops_per_s.is_some());
     let against_measured = |row: &Row| Point {
         x: row.ops_per_s,
@@ -71,21 +73,24 @@ pub(super) fn figures(rows: &[Row]) -> Vec<(String, Chart)> {
         series: series(predicted(), against_measured, |_| None),
         guide: Some(("No error", measured)),
     };
-    let mut figures = vec![("Held-out points, with 90 % intervals".to_owned(), scatter)];
+    let mut figures = Vec::from_iter(Figure::lines(
+        "Held-out points, with 90 % intervals".into(),
+        scatter,
+    ));
     for checked in grouped(predicted().filter(|row| row.work_ns.is_some()), |row| {
         &row.mode
-    }) {
+    })
+    .iter()
+    .take(MOST_MODES)
+    {
         let busiest = checked
             .iter()
             .max_by_key(|row| (row.threads, row.freq_ghz.map(f64::to_bits)))
             .unwrap_or(&checked[0]);
-        let setting = |row: &Row| {
-            (
-                row.mode.clone(),
-                row.threads,
-                row.freq_ghz,
-                row.machine.clone(),
-            )
+        let is_alike = |row: &&Row| {
+            (&row.mode, row.threads, row.freq_ghz)
+                == (&busiest.mode, busiest.threads, busiest.freq_ghz)
+                && row.machine.type_key() == busiest.machine.type_key()
         };
         let by_work = |row: &Row| Point {
             x: row.work_ns.unwrap_or_default(),
@@ -102,18 +107,17 @@ pub(super) fn figures(rows: &[Row]) -> Vec<(String, Chart)> {
         let chart = Chart {
             x: Axis::new("Work per item", "ns", Scale::Levels),
             y: Axis::new("Throughput", "op/s", Scale::Amount),
-            series: series(
-                rows.iter().filter(|row| setting(row) == setting(busiest)),
-                by_work,
-                model,
-            ),
+            series: series(rows.iter().filter(is_alike), by_work, model),
             guide: None,
         };
         let threads = counted(
             busiest.threads,
             &format!("{} thread", busiest.mode.as_deref().unwrap_or_default()),
         );
-        figures.push((format!("{threads}: model (lines) and runs"), chart));
+        figures.extend(Figure::lines(
+            format!("{threads}: model (lines) and runs"),
+            chart,
+        ));
     }
     figures
 }

@@ -3,17 +3,20 @@
 mod accuracy;
 mod chart;
 mod figures;
+mod html;
 mod page;
+mod quantities;
 mod simulated;
 mod verdict;
 
 pub(crate) use accuracy::accuracy;
-pub(crate) use page::render;
+pub(crate) use page::Page;
 pub(crate) use simulated::simulated_table;
 
-use crate::format::{self, UNAVAILABLE, quantity, span};
+use crate::energy::{estimated_notice, measured_notice};
+use crate::format::{self, UNAVAILABLE, printable, quantity, significant, span};
 use crate::results::{EnergySource, Row};
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 /// `items` by their `key`, in the order of each key's first item.
 pub(crate) fn grouped<T, K: Eq + std::hash::Hash>(
@@ -40,21 +43,29 @@ pub(crate) fn groups(rows: &[Row]) -> Vec<Group<'_>> {
     let shown = rows
         .iter()
         .filter(|row| row.predicted_ops_per_s.is_none() || row.work_ns.is_none());
-    let groups = grouped(shown, |&row| {
-        (
-            row.workload_label(),
-            &row.machine,
-            &row.build,
-            &row.energy_profile,
-            &row.energy_meter,
-        )
-    });
+    let groups = grouped(shown, |&row| (row.workload_label(), row.set_up()));
     groups
         .into_iter()
         .map(|rows| Group {
             title: rows[0].workload_label(),
             rows,
         })
+        .collect()
+}
+
+/// Where the joules of `rows` come from, and whether they are estimates.
+pub(crate) fn notices(rows: &[Row]) -> Vec<(bool, String)> {
+    let profiles = BTreeSet::from_iter(rows.iter().filter_map(|row| row.energy_profile.as_deref()));
+    let meters = BTreeSet::from_iter(rows.iter().filter_map(|row| row.energy_meter.as_deref()));
+    let estimated = BTreeSet::from_iter(profiles.into_iter().map(estimated_notice))
+        .into_iter()
+        .map(|notice| (true, notice));
+    estimated
+        .chain(
+            meters
+                .into_iter()
+                .map(|meter| (false, measured_notice(meter))),
+        )
         .collect()
 }
 
@@ -76,17 +87,24 @@ pub(crate) fn full_tables(groups: &[Group]) -> String {
 
 /// One line for each group: its best row.
 pub(crate) fn leaders_table(groups: &[Group]) -> String {
-    let leaders = Vec::from_iter(groups.iter().filter_map(Group::best_row));
-    let Some(mut cells) = groups.first().map(|first| first.cells(&leaders)) else {
-        return String::new();
+    // Joules of two kinds never share a column.
+    let kinds = grouped(groups.iter().filter_map(Group::best_row), |row| {
+        (row.energy_source, row.operation())
+    });
+    let table = |rows: Vec<&Row>| {
+        let leaders = Group {
+            title: String::new(),
+            rows,
+        };
+        let (mut header, mut lines) = leaders.cells(&leaders.rows);
+        header.insert(0, "Workload".into());
+        lines
+            .iter_mut()
+            .zip(&leaders.rows)
+            .for_each(|(line, row)| line.insert(0, row.workload_label()));
+        format!("\n{}", text_table(&(header, lines)))
     };
-    cells.0.insert(0, "Workload".into());
-    cells
-        .1
-        .iter_mut()
-        .zip(&leaders)
-        .for_each(|(line, row)| line.insert(0, row.workload_label()));
-    format!("\n{}", text_table(&cells))
+    Vec::from_iter(kinds.into_iter().map(table)).join("\n")
 }
 
 impl Group<'_> {
@@ -102,14 +120,16 @@ impl Group<'_> {
         format!("{quantity} ({source})")
     }
 
-    /// What one operation is.
-    fn operation(&self) -> &'static str {
-        self.rows[0].operation()
+    /// Microbenchmarks choose their own CPUs.
+    fn placements_differ(&self) -> bool {
+        self.rows
+            .iter()
+            .any(|row| row.workload != "micro" && row.placement != self.rows[0].placement)
     }
 
     /// The header and cells of a table of `rows`. Optional columns appear if a row has them.
     pub(crate) fn cells(&self, rows: &[&Row]) -> (Vec<String>, Vec<Vec<String>>) {
-        let (op, rate) = (self.operation(), self.rows[0].rate_unit());
+        let (op, rate) = (self.rows[0].operation(), self.rows[0].rate_unit());
         let (mut header, mut lines) = (Vec::new(), vec![Vec::new(); rows.len()]);
         let mut column = |title: &str, is_shown: bool, cell: &dyn Fn(&Row) -> Option<String>| {
             if is_shown {
@@ -122,8 +142,16 @@ impl Group<'_> {
         };
         let any = |has: fn(&Row) -> bool| rows.iter().any(|row| has(row));
         let waits_differ = any(|row| row.unusual_wait().is_some());
-        column("Structure", true, &|row| Some(row.structure.clone()));
-        column("Threads", true, &|row| Some(row.threads.to_string()));
+        column("Structure", true, &|row| Some(printable(&row.structure)));
+        column("Threads", true, &|row| {
+            Some(row.known_threads()?.to_string())
+        });
+        column("Placement", self.placements_differ(), &|row| {
+            Some(printable(&row.placement))
+        });
+        column("UB", any(|row| row.unusual_ub().is_some()), &|row| {
+            Some(format!("{} KiB", row.ub_kib?))
+        });
         column("GHz", any(|row| row.freq_ghz.is_some()), &|row| {
             Some(row.freq_ghz?.to_string())
         });
@@ -151,6 +179,18 @@ impl Group<'_> {
         column(&self.labelled(&format!("Energy/{op}")), true, &|row| {
             Some(quantity(row.joules_per_op?, "J"))
         });
+        type Count = fn(&Row) -> Option<f64>;
+        let counts: [(&str, Count); 4] = [
+            ("Lines/search", |row| row.blocks_per_search.of_64),
+            ("Pages/search", |row| row.blocks_per_search.of_4096),
+            ("Cache misses/op", |row| row.cache_misses_per_op),
+            ("Branch misses/op", |row| row.branch_misses_per_op),
+        ];
+        for (title, count) in counts {
+            column(title, rows.iter().any(|row| count(row).is_some()), &|row| {
+                count(row).map(significant)
+            });
+        }
         (header, lines)
     }
 

@@ -1,9 +1,9 @@
 //! The table and charts of simulated Myriad1 queues.
 
-use super::chart::{Axis, Chart, Point, Scale, Series};
+use super::chart::{Axis, Chart, Figure, Point, Scale, Series};
 use super::grouped;
 use crate::format::{self, quantity};
-use crate::myriad::Simulated;
+use crate::myriad::{MICRO, Simulated};
 
 pub(crate) fn simulated_table<'a>(
     rows: impl IntoIterator<Item = &'a Simulated>,
@@ -29,42 +29,45 @@ pub(crate) fn simulated_table<'a>(
     (header, rows.into_iter().map(line).collect())
 }
 
+pub(super) fn title(row: &Simulated) -> String {
+    match row.mode.as_str() {
+        MICRO => "Microbenchmarks on a simulated Myriad1".into(),
+        mode => format!("Queues on a simulated Myriad1, {mode} operations"),
+    }
+}
+
 /// As in the EXCESS report: cycles, power and energy by SHAVEs.
-pub(super) fn figures(rows: &[&Simulated]) -> Vec<(String, Chart)> {
-    let chart = |name: &str, unit, figure: fn(&Simulated) -> f64| {
-        let of_variant = |(style, rows): (usize, Vec<&Simulated>)| {
-            let mut line = Vec::from_iter(rows.iter().map(|row| (row.shaves as f64, figure(row))));
-            line.sort_by(|a, b| a.0.total_cmp(&b.0));
-            let points = line
-                .iter()
-                .map(|&(x, y)| Point {
-                    x,
-                    y,
-                    interval: None,
-                })
-                .collect();
-            Series {
-                name: rows[0].variant.clone(),
-                style,
-                points,
-                line,
-            }
+pub(super) fn figures(rows: &[&Simulated]) -> Vec<Figure> {
+    let figure = |name: &str, unit, value: fn(&Simulated) -> f64| {
+        let point = |row: &&Simulated| Point {
+            x: row.shaves as f64,
+            y: value(row),
+            interval: None,
+        };
+        let series = |rows: Vec<&Simulated>| {
+            Series::joined(rows[0].variant.clone(), rows.iter().map(point).collect())
         };
         let chart = Chart {
-            x: Axis::new("Client SHAVEs", "", Scale::Levels),
+            x: Axis::new("SHAVEs, without any server", "", Scale::Levels),
             y: Axis::new(format!("{name} (simulated)"), unit, Scale::Amount),
             series: grouped(rows.iter().copied(), |row| &row.variant)
                 .into_iter()
-                .enumerate()
-                .map(of_variant)
+                .map(series)
                 .collect(),
             guide: None,
         };
-        (format!("{name}: lower is better"), chart)
+        Figure::lines(format!("{name}: lower is better"), chart)
     };
-    vec![
-        chart("Time", "cycles", |row| row.cycles as f64),
-        chart("Power", "W", |row| row.milliwatts * 1e-3),
-        chart("Energy per op", "J", |row| row.joules_per_op),
+    let power = figure("Power", "W", |row| row.milliwatts * 1e-3);
+    if rows[0].mode == MICRO {
+        return power.into_iter().collect();
+    }
+    [
+        figure("Time", "cycles", |row| row.cycles as f64),
+        power,
+        figure("Energy per op", "J", |row| row.joules_per_op),
     ]
+    .into_iter()
+    .flatten()
+    .collect()
 }

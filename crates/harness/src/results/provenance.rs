@@ -27,6 +27,24 @@ pub struct Machine {
 }
 
 impl Machine {
+    /// Equal for like nodes of a cluster, whose kernels reserve slightly different amounts of memory.
+    pub(crate) fn type_key(&self) -> impl Eq + std::hash::Hash + '_ {
+        // Half an octave, with the steps away from the usual sizes.
+        let memory = self
+            .memory_bytes
+            .map(|bytes| (2.0 * (bytes as f64).log2()).round() as i32);
+        (
+            &self.cpu,
+            self.sockets,
+            self.cores,
+            self.cpus,
+            memory,
+            &self.kernel,
+            &self.huge_pages,
+            self.virtual_machine,
+        )
+    }
+
     pub(crate) fn describe(topology: &Topology) -> Self {
         let read = |path| {
             fs::read_to_string(path)

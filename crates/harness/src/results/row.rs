@@ -1,8 +1,7 @@
 //! One combination's results. The field names are those of `results.jsonl`.
 
 use super::{BlocksPerSearch, Build, Machine};
-use crate::format::{counted, grouped, optional, quantity};
-use crate::workload::Wait;
+
 use perjoule_model::{OpsPerSecond, Prediction};
 use serde::{Deserialize, Serialize};
 use std::fmt;
@@ -39,7 +38,7 @@ impl fmt::Display for EnergySource {
 pub struct Row {
     /// The version of this format.
     pub format_version: u32,
-    /// `set`, `queue`, `mandelbrot` or `micro`.
+    /// `set`, `queue`, `mandelbrot`, `micro`, or a sweep's external `command`.
     pub workload: String,
     /// The structure's name.
     pub structure: String,
@@ -151,6 +150,14 @@ pub struct Row {
     pub cache_misses_per_op: Option<f64>,
     /// Their mispredicted branches.
     pub branch_misses_per_op: Option<f64>,
+    /// An estimate's share that the machine draws when idle.
+    pub static_w: Option<f64>,
+    /// Its share for keeping sockets awake.
+    pub active_w: Option<f64>,
+    /// Its share for the work of the threads.
+    pub dynamic_w: Option<f64>,
+    /// External commands: the plan's `params`, as `name=value`.
+    pub parameters: Option<String>,
     /// Every recorded run, in order.
     pub samples: Vec<Sample>,
 }
@@ -187,23 +194,6 @@ pub struct Sample {
     pub branch_misses_per_op: Option<f64>,
 }
 
-/// One line, such as `delta-set on 2 threads: 9.10 Mop/s, 5.89 µJ per operation (estimated)`.
-impl fmt::Display for Row {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (speed, energy) = (
-            quantity(self.ops_per_s, "op/s"),
-            optional(self.joules_per_op, "J"),
-        );
-        write!(
-            f,
-            "{}: {speed}, {energy} per operation",
-            self.setting_label()
-        )?;
-        self.energy_source
-            .map_or(Ok(()), |source| write!(f, " ({source})"))
-    }
-}
-
 impl Row {
     pub(crate) fn current_format() -> Self {
         Self {
@@ -219,72 +209,6 @@ impl Row {
             self.predicted_ops_per_s_low,
             self.predicted_ops_per_s_high,
         ] = [prediction.value, prediction.low, prediction.high].map(|rate| Some(rate.0 * factor));
-    }
-
-    /// What one operation is.
-    pub(crate) fn operation(&self) -> &'static str {
-        if self.region.is_some() { "pixel" } else { "op" }
-    }
-
-    pub(crate) fn rate_unit(&self) -> &'static str {
-        if self.region.is_some() {
-            "pixel/s"
-        } else {
-            "op/s"
-        }
-    }
-
-    /// The way of waiting, unless it is the usual one.
-    pub(crate) fn unusual_wait(&self) -> Option<&str> {
-        self.wait
-            .as_deref()
-            .filter(|&wait| wait != Wait::default().to_string())
-    }
-
-    /// The job that was done. Rows with the same label compete.
-    pub(crate) fn workload_label(&self) -> String {
-        let mut name = self.workload.chars();
-        let capitalised = name
-            .next()
-            .into_iter()
-            .flat_map(char::to_uppercase)
-            .chain(name);
-        let keys = self.size.zip(self.keys.as_ref());
-        let parts = [
-            Some(capitalised.collect()),
-            keys.map(|(size, keys)| format!("{} {keys} keys", grouped(size))),
-            self.update_percent
-                .map(|percent| format!("{percent} % updates")),
-            self.mode.as_ref().map(|mode| format!("{mode} threads")),
-            self.work_ns.map(|work| format!("{work} ns of work")),
-            self.size
-                .zip(self.region)
-                .map(|(size, region)| format!("{size}² pixels in regions of {region}²")),
-            self.partition
-                .as_ref()
-                .map(|partition| format!("{partition} partition")),
-            self.fixed_iterations
-                .filter(|&fixed| fixed)
-                .map(|_| "fixed iterations".into()),
-            self.pauses
-                .map(|pauses| format!("{} per read", counted(pauses as usize, "pause"))),
-        ];
-        Vec::from_iter(parts.into_iter().flatten()).join(", ")
-    }
-
-    /// The way in which it was done.
-    pub(crate) fn setting_label(&self) -> String {
-        let frequency = self
-            .freq_ghz
-            .map_or(String::new(), |ghz| format!(" at {ghz} GHz"));
-        let wait = self
-            .unusual_wait()
-            .map_or(String::new(), |wait| format!(" with {wait}"));
-        format!(
-            "{} on {}{frequency}{wait}",
-            self.structure,
-            counted(self.threads, "thread")
-        )
     }
 
     /// Differs between the combinations of one structure, and not between structures.

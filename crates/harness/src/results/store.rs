@@ -1,17 +1,16 @@
 //! `results.jsonl`, `results.csv` and `report.html` in one folder.
 
 use super::Row;
-use super::row::FORMAT_VERSION;
+
 use crate::error::{Error, Result};
-use crate::files::{OutputFile, read_text};
-use crate::myriad::{self, Simulated};
-use crate::report;
-use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
+use crate::files::OutputFile;
+use crate::myriad::Simulated;
+use crate::report::Page;
+use serde::Serialize;
 use serde_json::Value;
 use std::path::Path;
 
-const JSON_LINES: &str = "results.jsonl";
+pub(super) const JSON_LINES: &str = "results.jsonl";
 pub(crate) const SIMULATED: &str = "myriad.jsonl";
 
 pub(crate) struct ResultFolder {
@@ -20,6 +19,7 @@ pub(crate) struct ResultFolder {
     report: OutputFile,
     /// What the report shows beside the rows.
     pub(crate) simulated: Vec<Simulated>,
+    pub(crate) notes: Vec<String>,
 }
 
 impl ResultFolder {
@@ -30,6 +30,7 @@ impl ResultFolder {
             csv: claim("results.csv")?,
             report: claim("report.html")?,
             simulated: Vec::new(),
+            notes: Vec::new(),
         })
     }
 
@@ -37,7 +38,8 @@ impl ResultFolder {
     pub(crate) fn save(&mut self, rows: &[Row]) -> Result<()> {
         self.json_lines.write(json_lines(rows))?;
         self.csv.write(&to_csv(rows)?)?;
-        self.report.write(&report::render(rows, &self.simulated)?)
+        self.report
+            .write(Page::of(rows, &self.simulated, &self.notes)?.html)
     }
 
     pub(crate) fn report_path(&self) -> &Path {
@@ -92,8 +94,7 @@ fn flatten(name: &str, value: Value, cells: &mut Vec<(String, Value)>) {
 fn cell(value: &Value) -> String {
     match value {
         Value::Null => String::new(),
-        // A spreadsheet would run such text as a formula.
-        Value::String(text) if text.trim_start().starts_with(['=', '+', '-', '@']) => {
+        Value::String(text) if looks_like_formula(text) => {
             format!("'{text}")
         }
         Value::String(text) => text.clone(),
@@ -102,48 +103,9 @@ fn cell(value: &Value) -> String {
     }
 }
 
-/// The rows of a `results.jsonl`, or of the one in a folder, with a study's simulated ones.
-pub(crate) fn read_results(path: &Path) -> Result<(Vec<Row>, Vec<Simulated>)> {
-    if !path.is_dir() {
-        return Ok((read_rows(path, FORMAT_VERSION)?, Vec::new()));
-    }
-    let simulated = Some(path.join(SIMULATED)).filter(|file| file.exists());
-    let simulated = simulated
-        .map(|file| read_rows(&file, myriad::FORMAT_VERSION))
-        .transpose()?;
-    Ok((
-        read_rows(&path.join(JSON_LINES), FORMAT_VERSION)?,
-        simulated.unwrap_or_default(),
-    ))
-}
-
-fn read_rows<R: DeserializeOwned>(path: &Path, readable: u32) -> Result<Vec<R>> {
-    #[derive(Deserialize)]
-    struct Versioned {
-        format_version: u32,
-    }
-    let text = read_text(path)?;
-    let malformed = |error: serde_json::Error| {
-        let remedy = "give a results.jsonl, or the output of `bench --json`";
-        Error::in_file(
-            path,
-            format!("it is not perjoule's results: {error}; {remedy}"),
-        )
-    };
-    for row in serde_json::Deserializer::from_str(&text).into_iter::<Versioned>() {
-        let version = row.map_err(malformed)?.format_version;
-        if version != readable {
-            let cause =
-                format!("it has format version {version}, and this perjoule reads {readable}");
-            return Err(Error::in_file(path, format!("{cause}; upgrade perjoule")));
-        }
-    }
-    let rows = serde_json::Deserializer::from_str(&text).into_iter();
-    let rows: Vec<R> = rows.collect::<Result<_, _>>().map_err(malformed)?;
-    match rows.is_empty() {
-        true => Err(Error::in_file(path, "it holds no results")),
-        false => Ok(rows),
-    }
+/// A spreadsheet would run such text.
+pub(super) fn looks_like_formula(text: &str) -> bool {
+    text.trim_start().starts_with(['=', '+', '-', '@'])
 }
 
 #[cfg(test)]

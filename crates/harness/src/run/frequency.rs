@@ -29,6 +29,16 @@ pub(crate) enum OnSignal {
     LeaveToCaller,
 }
 
+pub(crate) fn check_gigahertz(wanted: &[f64]) -> Result<()> {
+    for ghz in wanted {
+        require!(
+            (0.01..=100.0).contains(ghz),
+            "--freq-ghz takes gigahertz, such as 2.4, and not {ghz}"
+        );
+    }
+    Ok(())
+}
+
 impl Frequencies {
     /// `None` if none is `wanted`, in which case nothing is touched.
     pub(crate) fn prepare(
@@ -40,12 +50,7 @@ impl Frequencies {
         if wanted.is_empty() {
             return Ok(None);
         }
-        for ghz in wanted {
-            require!(
-                (0.01..=100.0).contains(ghz),
-                "--freq-ghz takes gigahertz, such as 2.4, and not {ghz}"
-            );
-        }
+        check_gigahertz(wanted)?;
         let refusal = |error| Error::usage(format!("cannot set the frequency: {error}"));
         let control = FrequencyControl::acquire(root).map_err(refusal)?;
         for &ghz in wanted {

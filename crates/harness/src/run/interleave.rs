@@ -179,9 +179,7 @@ impl Lab {
         let (true, Some(first)) = (self.options.progress, cases.first()) else {
             return ProgressBar::hidden();
         };
-        let template = "{prefix} [{bar:30}] {pos}/{len} runs, {eta} left  {wide_msg}";
-        let style = ProgressStyle::with_template(template).expect("the template is valid");
-        let bar = ProgressBar::new(runs as u64).with_style(style.progress_chars("=> "));
+        let bar = progress_bar(runs, "runs");
         if bar.is_hidden() {
             crate::cli::note(format_args!(
                 "Measuring {}: {runs} runs",
@@ -189,6 +187,14 @@ impl Lab {
             ));
         }
         bar.with_prefix(first.row.workload.clone())
-            .with_finish(indicatif::ProgressFinish::AndClear)
     }
+}
+
+/// Hidden unless standard error is a terminal.
+pub(crate) fn progress_bar(count: usize, steps: &str) -> ProgressBar {
+    let template =
+        format!("{{prefix}} [{{bar:30}}] {{pos}}/{{len}} {steps}, {{eta}} left  {{wide_msg}}");
+    let style = ProgressStyle::with_template(&template).expect("the template is valid");
+    let bar = ProgressBar::new(count as u64).with_style(style.progress_chars("=> "));
+    bar.with_finish(indicatif::ProgressFinish::AndClear)
 }

@@ -88,6 +88,11 @@ impl Column {
         self.spelling().name
     }
 
+    /// The column that `header` names, and the factor from its unit to the standard one.
+    pub(crate) fn of_header(header: &str) -> Option<(Self, f64)> {
+        meaning(header, &[]).map(|(column, unit)| (column, unit.unwrap_or(1.0)))
+    }
+
     pub(super) fn is_numeric(self) -> bool {
         !matches!(
             self,
@@ -180,7 +185,7 @@ impl FromStr for ColumnMapping {
     }
 }
 
-fn squeeze(header: &str) -> String {
+pub(super) fn squeeze(header: &str) -> String {
     let lower = header.to_lowercase().replace('/', "per");
     lower.chars().filter(|c| c.is_alphanumeric()).collect()
 }

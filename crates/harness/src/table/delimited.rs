@@ -11,7 +11,7 @@ use std::path::Path;
 
 /// A space stands for any run of blanks.
 const DELIMITERS: [u8; 5] = [b',', b';', b'\t', b'|', b' '];
-const MOST_TITLE_LINES: usize = 100;
+pub(super) const MOST_TITLE_LINES: usize = 100;
 
 struct Header {
     names: Vec<String>,

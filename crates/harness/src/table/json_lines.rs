@@ -6,12 +6,29 @@ use serde_json::{Map, Value};
 use std::collections::HashMap;
 use std::path::Path;
 
-pub(super) fn parse(path: &Path, text: &str) -> Result<Cells> {
+/// Where the first object is, if `text` is JSON, perhaps below a title.
+pub(crate) fn json_start(text: &str) -> Option<usize> {
+    let mut start = 0;
+    for line in text
+        .split_inclusive('\n')
+        .take(super::delimited::MOST_TITLE_LINES)
+    {
+        let rest = text[start..].trim_start().strip_prefix('{');
+        if rest.is_some_and(|rest| start == 0 || rest.trim_start().starts_with('"')) {
+            return Some(start);
+        }
+        start += line.len();
+    }
+    None
+}
+
+pub(super) fn parse(path: &Path, text: &str, start: usize) -> Result<Cells> {
     let mut table = Cells::default();
     let mut columns = HashMap::new();
     for (line, text) in (1..)
         .zip(text.lines())
-        .filter(|(_, text)| !text.trim().is_empty())
+        .skip(text[..start].lines().count())
+        .filter(|(_, text)| !text.trim().is_empty() && !text.starts_with('#'))
     {
         let malformed = |error| {
             Error::at_line(

@@ -8,6 +8,7 @@ mod numbers;
 mod tests;
 
 pub(crate) use columns::{Column, ColumnMapping};
+pub(crate) use json_lines::json_start;
 pub(crate) use numbers::DecimalMark;
 
 use crate::error::{Error, Result};
@@ -49,13 +50,14 @@ impl Table {
         Self::parse(path, &read_text(path)?, options)
     }
 
-    fn parse(path: &Path, text: &str, options: &TableOptions) -> Result<Self> {
+    pub(crate) fn parse(path: &Path, text: &str, options: &TableOptions) -> Result<Self> {
         let mappings = &options.mappings;
-        let is_json = text.trim_start().starts_with('{');
-        let cells = match is_json {
+        let json_start = json_start(text);
+        let is_json = json_start.is_some();
+        let cells = match json_start {
             _ if text.trim().is_empty() => Cells::default(),
-            true => json_lines::parse(path, text)?,
-            false => delimited::parse(path, text, mappings)?,
+            Some(start) => json_lines::parse(path, text, start)?,
+            None => delimited::parse(path, text, mappings)?,
         };
         let meanings =
             columns::meanings(&cells.header, mappings).map_err(|m| Error::in_file(path, m))?;
@@ -109,6 +111,21 @@ impl Table {
             .find_map(|(index, meaning)| meaning.filter(|m| m.0 == column).map(|m| (index, m.1)))
     }
 
+    /// The index of the column called `name`, under any of its spellings if it is a known one.
+    pub(crate) fn position(&self, name: &str) -> Option<usize> {
+        let known = self
+            .meanings
+            .iter()
+            .position(|meaning| meaning.is_some_and(|(column, _)| column.name() == name));
+        let squeezed = columns::squeeze(name);
+        known.or_else(|| {
+            self.cells
+                .header
+                .iter()
+                .position(|header| columns::squeeze(header) == squeezed)
+        })
+    }
+
     pub(crate) fn has(&self, column: Column) -> bool {
         self.find(column).is_some()
     }
@@ -154,7 +171,24 @@ impl<'a> Record<'a> {
 
     /// `None` if the column is missing or the cell says nothing.
     pub(crate) fn text(&self, column: Column) -> Option<&'a str> {
-        let cell = self.cells.get(self.table.find(column)?.0)?.as_str();
+        self.cell(self.table.find(column)?.0)
+    }
+
+    /// The number at `index`: for a known column, as [`optional`](Self::optional) gives it.
+    pub(crate) fn number_at(&self, index: usize) -> Result<Option<f64>> {
+        if let Some((column, _)) = self.table.meanings[index] {
+            return self.optional(column);
+        }
+        let name = &self.table.cells.header[index];
+        let number = |text| {
+            numbers::parse(text, self.table.decimal)
+                .map_err(|cause| self.error(format!("{name} is {text:?}, which {cause}")))
+        };
+        self.cell(index).map(number).transpose()
+    }
+
+    pub(crate) fn cell(&self, index: usize) -> Option<&'a str> {
+        let cell = self.cells.get(index)?.as_str();
         let unknown = ["", "-", "na", "n/a", "null", "#n/a"];
         Some(cell).filter(|cell| !unknown.iter().any(|word| cell.eq_ignore_ascii_case(word)))
     }

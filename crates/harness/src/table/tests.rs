@@ -1,6 +1,5 @@
 use super::*;
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 
 const COLUMNS: [Column; 3] = [Column::Threads, Column::Frequency, Column::Watts];
 
@@ -98,11 +97,7 @@ fn errors_name_the_line_the_value_and_the_remedy() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        rng_seed: RngSeed::Fixed(1),
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(crate::testing::seeded())]
 
     #[test]
     fn numbers_survive_both_decimal_marks(number in 1e-9..1e12_f64) {

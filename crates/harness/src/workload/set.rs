@@ -62,6 +62,12 @@ impl SetWorkload {
 
     /// Refuses what cannot run. Returns how to make each set.
     pub(crate) fn check(&self, structures: &[Structure]) -> Result<Vec<NewSetDriver>> {
+        let drivers = self.check_request(structures)?;
+        self.check_memory(structures).map(|()| drivers)
+    }
+
+    /// The part of that which does not depend on the machine.
+    pub(crate) fn check_request(&self, structures: &[Structure]) -> Result<Vec<NewSetDriver>> {
         let drivers = structures
             .iter()
             .map(Structure::set_driver)
@@ -89,7 +95,6 @@ impl SetWorkload {
                 "nodes cannot have {kib} KiB; --ub-kib takes powers of two from 4 to 2048"
             );
         }
-        self.check_memory(structures)?;
         Ok(drivers)
     }
 

@@ -2,10 +2,14 @@
 
 mod advice;
 mod bench;
+mod compare;
 mod frequency;
 mod mandelbrot;
 mod measure;
 mod myriad;
 mod power;
 mod report;
+mod slurm;
+mod stored;
 mod support;
+mod sweep;

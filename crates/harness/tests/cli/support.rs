@@ -13,6 +13,13 @@ pub const DRAM: &str = "sys/class/powercap/intel-rapl:0:0";
 pub const TINY_SET: &str =
     "bench set --structure delta-set --threads 1 --update 20 --size 100 --ops 1000";
 
+pub const STORED: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/stored/v1");
+
+/// A set's row with estimated energy, to make others from.
+pub fn stored_row() -> Value {
+    json_rows(&fs::read_to_string(format!("{STORED}/results.jsonl")).unwrap()).remove(0)
+}
+
 pub struct Sandbox(TempDir);
 
 pub struct Outcome {
@@ -113,6 +120,13 @@ impl Sandbox {
     pub fn write(&self, file: &str, content: impl AsRef<[u8]>) {
         fs::create_dir_all(self.path(file).parent().unwrap()).unwrap();
         fs::write(self.path(file), content).unwrap();
+    }
+
+    pub fn write_rows(&self, file: &str, rows: &[Value]) {
+        self.write(
+            file,
+            String::from_iter(rows.iter().map(|row| format!("{row}\n"))),
+        );
     }
 
     pub fn read(&self, file: &str) -> String {

@@ -10,8 +10,8 @@ use crate::error::Result;
 pub(super) enum Command {
     /// The power model: milliwatts for SHAVEs that run given operations
     Power(power::PowerArguments),
-    /// Derive that model's coefficients from measurements of a chip
-    Derive(power::DeriveArguments),
+    /// Derive that model's coefficients from a chip's table of shaves, units and milliwatts
+    Derive(super::fit::Arguments),
     /// Simulate the report's queues
     Queue(simulation::QueueArguments),
     /// Simulate the report's microbenchmarks
@@ -20,6 +20,17 @@ pub(super) enum Command {
     Compare(simulation::Machine),
     /// Fit the simulator's parameters to five of those findings, and print all parameters
     Calibrate(simulation::Machine),
+}
+
+impl Command {
+    /// Refuses wrong values in a command that a sweep can run.
+    pub(super) fn check(&self) -> Result<()> {
+        match self {
+            Self::Queue(arguments) => arguments.check(),
+            Self::Micro(arguments) => arguments.check(),
+            _ => Ok(()),
+        }
+    }
 }
 
 pub(super) fn run(command: &Command, console: &Console) -> Result<()> {

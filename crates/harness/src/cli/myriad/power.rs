@@ -1,12 +1,12 @@
 //! `myriad power` and `myriad derive`
 
 use crate::cli::console::{Console, warn};
+use crate::cli::fit;
 use crate::error::{Error, Result};
-use crate::files::OutputFile;
 use crate::format::{UNAVAILABLE, table};
 use crate::myriad::ChipProfile;
 use crate::results::EnergySource;
-use crate::table::{Column, Record, Table, TableOptions};
+use crate::table::{Column, Record};
 use perjoule_model::myriad::{Benchmark, ChipModel, Milliwatts};
 use std::path::PathBuf;
 
@@ -21,20 +21,6 @@ pub(in crate::cli) struct PowerArguments {
     /// Coefficients from `myriad derive` [default: the report's, for the Myriad1]
     #[arg(long, value_name = "FILE")]
     profile: Option<PathBuf>,
-}
-
-#[derive(clap::Args)]
-pub(in crate::cli) struct DeriveArguments {
-    /// A table with the columns shaves, units and milliwatts
-    file: PathBuf,
-    /// The chip profile to write
-    #[arg(long, value_name = "PROFILE")]
-    out: PathBuf,
-    /// Replace that file if it exists
-    #[arg(long)]
-    overwrite: bool,
-    #[command(flatten)]
-    table: TableOptions,
 }
 
 /// Splits a list, or a name that is run together as the report's `SauXorIauXor` is.
@@ -79,8 +65,8 @@ pub(super) fn predict(arguments: &PowerArguments, console: &Console) -> Result<(
     })
 }
 
-pub(super) fn derive(arguments: &DeriveArguments, console: &Console) -> Result<()> {
-    let measurements = Table::read(&arguments.file, &arguments.table)?;
+pub(super) fn derive(arguments: &fit::Arguments, console: &Console) -> Result<()> {
+    let measurements = arguments.read()?;
     measurements.require(&[Column::Threads, Column::Units, Column::Watts])?;
     let benchmark = |record: Record| {
         let units = record.text(Column::Units).ok_or_else(|| {
@@ -100,13 +86,9 @@ pub(super) fn derive(arguments: &DeriveArguments, console: &Console) -> Result<(
             "active power cannot be told from inter-operation costs; add a benchmark of idle SHAVEs, or one of three units",
         );
     }
-    let source = arguments
-        .file
-        .file_name()
-        .unwrap_or_default()
-        .to_string_lossy();
-    let profile = ChipProfile::new(source.into(), &derived);
-    OutputFile::claim(&arguments.out, arguments.overwrite)?.write(profile.to_toml()?)?;
+
+    let profile = ChipProfile::new(arguments.source(), &derived);
+    arguments.claim_output()?.write(profile.to_toml()?)?;
     console.rows(&[profile], || {
         let (model, shown) = (&derived.model, |Milliwatts(power)| format!("{power:.2} mW"));
         let lines = model.operations.iter().map(|known| {

@@ -6,7 +6,7 @@ use crate::files::OutputFile;
 use crate::format::table;
 use crate::myriad::{self, NOTICE, Simulated};
 use crate::report::simulated_table;
-use crate::results::EnergySource;
+
 use crate::workload::distinct;
 use perjoule_platform::myriad::{Micro, Parameters, QueueRun, Roles, SHAVES, Variant};
 use serde_json::{Map, Value, json};
@@ -114,7 +114,23 @@ impl Machine {
     }
 }
 
+impl MicroArguments {
+    pub(super) fn check(&self) -> Result<()> {
+        self.machine.parameters().map(drop)
+    }
+}
+
 impl QueueArguments {
+    pub(super) fn check(&self) -> Result<()> {
+        for count in &self.shaves {
+            require!(
+                (2..=SHAVES).contains(count),
+                "a queue cannot have {count} clients; --shaves takes 2 to {SHAVES}"
+            );
+        }
+        self.machine.parameters().map(drop)
+    }
+
     /// Counts that only a SHAVE server rules out are skipped, unless that leaves a variant without a run.
     fn runs(&self) -> Vec<QueueRun> {
         let variants = if self.variant.is_empty() {
@@ -173,9 +189,11 @@ pub(super) fn micro(arguments: &MicroArguments, console: &Console) -> Result<()>
     for micro in Micro::ALL {
         let mut line = vec![micro.to_string()];
         for &shaves in &arguments.shaves {
-            let power = myriad::milliwatts(&micro.run(shaves.into(), parameters)?, &parameters)?;
-            rows.push(json!({ "benchmark": line[0], "shaves": shaves, "milliwatts": power, "energy_source": EnergySource::Simulated }));
-            line.push(format!("{power:.1} mW"));
+            let simulated = Simulated::of_micro(*micro, shaves.into(), &parameters)?;
+            line.push(format!("{:.1} mW", simulated.milliwatts));
+            let mut row = json!(simulated);
+            row["benchmark"] = json!(line[0]);
+            rows.push(row);
         }
         lines.push(line);
     }

@@ -123,7 +123,7 @@ impl Lab {
         rows.iter_mut()
             .for_each(|row| row.checksum = checksum.flatten().map(|sum| format!("{sum:016x}")));
         if workload.fixed_iterations {
-            self.predict_mandelbrot(structures, &canvas, &mut rows)?;
+            self.predict_mandelbrot(structures, &distinct(&workload.waits), &canvas, &mut rows)?;
         }
         Ok((rows, canvas))
     }
@@ -133,13 +133,18 @@ impl Lab {
     fn predict_mandelbrot(
         &self,
         structures: &[Structure],
+        waits: &[Wait],
         canvas: &Canvas,
         rows: &mut [Row],
     ) -> Result<()> {
-        let paired = Vec::from_iter(rows.iter_mut().filter(|row| row.threads > 1));
-        for mut rows in crate::report::grouped(paired, |row| row.wait.clone()) {
-            let wait = clap::ValueEnum::from_str(rows[0].wait.as_deref().unwrap_or_default(), true)
-                .map_err(Error::failed)?;
+        for &wait in waits {
+            let mut rows = Vec::from_iter(
+                rows.iter_mut()
+                    .filter(|row| row.threads > 1 && row.wait == Some(wait.to_string())),
+            );
+            if rows.is_empty() {
+                continue;
+            }
             let synthetic = QueueWorkload {
                 threads: rows.iter().map(|row| row.threads & !1).collect(),
                 work_ns: crate::campaign::Scope::CALIBRATION.work_ns.fitted.into(),

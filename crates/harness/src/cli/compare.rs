@@ -1,0 +1,114 @@
+//! `perjoule compare`
+
+use super::console::{Console, warn};
+use crate::compare::{Comparison, Metric, Verdict, compare};
+use crate::error::{Error, Result, require};
+use crate::format::{UNAVAILABLE, optional, table};
+use crate::results::{Results, Samples};
+use crate::table::TableOptions;
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+pub(super) struct Arguments {
+    /// The earlier results: a folder, or a file of JSON Lines
+    #[arg(value_name = "A")]
+    before: PathBuf,
+    /// The later results
+    #[arg(value_name = "B")]
+    after: PathBuf,
+    /// Ignore changes of up to this many percent, even beyond noise
+    #[arg(long, value_name = "PERCENT", default_value_t = 5.0)]
+    threshold: f64,
+    /// Exit with status 1 if a figure of A is worse in B, is missing there, or cannot be judged
+    #[arg(long)]
+    fail_on_regression: bool,
+}
+
+const VERDICTS: [(Verdict, &str); 6] = [
+    (Verdict::Worse, "worse"),
+    (Verdict::Better, "better"),
+    (Verdict::Missing, "missing in B"),
+    (Verdict::New, "new in B"),
+    (Verdict::Undecided, "undecided (under two runs)"),
+    (Verdict::Unchanged, "within noise or the threshold"),
+];
+
+pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<()> {
+    require!(
+        (0.0..100.0).contains(&arguments.threshold),
+        "--threshold takes a percentage from 0 to under 100"
+    );
+    let mut sides = [Results::default(), Results::default()];
+    for (side, path) in sides.iter_mut().zip([&arguments.before, &arguments.after]) {
+        side.read(path, Samples::Keep, &TableOptions::default())?;
+    }
+    let (comparisons, warning) = compare(sides.each_ref(), arguments.threshold / 100.0)?;
+    warning.into_iter().for_each(warn);
+    let with = |verdict| {
+        comparisons
+            .iter()
+            .filter(move |comparison| comparison.verdict == verdict)
+    };
+    console.rows(&comparisons, || {
+        let lines = VERDICTS
+            .iter()
+            .flat_map(|&(verdict, words)| with(verdict).map(|comparison| line(comparison, words)));
+        table(
+            &[
+                "Workload",
+                "Setting",
+                "A",
+                "B",
+                "Change",
+                "95 % interval",
+                "Verdict",
+            ],
+            &Vec::from_iter(lines),
+        )
+    })?;
+    let counts = VERDICTS.map(|(verdict, words)| (with(verdict).count(), words));
+    let counts = counts
+        .iter()
+        .filter(|(count, _)| *count > 0)
+        .map(|(count, words)| format!("{count} {words}"));
+    console.say(format_args!(
+        "\nFigures: {}.",
+        Vec::from_iter(counts).join(", ")
+    ))?;
+    let failing = [Verdict::Worse, Verdict::Missing, Verdict::Undecided]
+        .into_iter()
+        .flat_map(with)
+        .count();
+    match arguments.fail_on_regression && failing > 0 {
+        true => Err(Error::failed(format!(
+            "B is worse, missing or undecided in {}",
+            crate::format::counted(failing, "figure")
+        ))),
+        false => Ok(()),
+    }
+}
+
+fn line(comparison: &Comparison, verdict: &str) -> Vec<String> {
+    let unit = match (comparison.metric, comparison.energy_source) {
+        (Metric::OpsPerS, _) => "op/s".into(),
+        (Metric::Cycles, _) => "cycles".into(),
+        (_, source) => format!(
+            "J/op ({})",
+            source.map_or(UNAVAILABLE.into(), |source| source.to_string())
+        ),
+    };
+    let percent = |ratio: f64| format!("{:+.1} %", 100.0 * (ratio - 1.0));
+    let interval = comparison
+        .low
+        .zip(comparison.high)
+        .map(|(low, high)| format!("{} to {}", percent(low), percent(high)));
+    vec![
+        comparison.workload.clone(),
+        comparison.setting.clone(),
+        optional(comparison.before, &unit),
+        optional(comparison.after, &unit),
+        comparison.ratio.map(percent).unwrap_or_default(),
+        interval.unwrap_or_default(),
+        verdict.into(),
+    ]
+}

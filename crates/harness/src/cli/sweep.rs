@@ -1,0 +1,92 @@
+//! `perjoule sweep`
+
+use super::Global;
+use super::console::{Console, warn};
+use super::lab_args::present;
+use crate::error::{Error, Result};
+use crate::format::{counted, duration, printable};
+use crate::report::{leaders_table, notices};
+use crate::sweep::{Forecast, Sweep};
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+pub(super) struct Arguments {
+    /// A plan, in TOML
+    plan: PathBuf,
+    /// The folder for the results. If it holds this plan's unfinished sweep, that goes on
+    #[arg(long, value_name = "DIR", required_unless_present = "dry_run")]
+    out: Option<PathBuf>,
+    /// Check the plan, show its number of points and its time, and run nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Run the points as exclusive Slurm job arrays, and wait for them
+    #[arg(long)]
+    slurm: bool,
+    /// Run the points again that are recorded as failed
+    #[arg(long)]
+    retry_failed: bool,
+}
+
+#[derive(clap::Args)]
+pub(super) struct TaskArguments {
+    pub(super) out: PathBuf,
+    pub(super) list: PathBuf,
+    pub(super) task: usize,
+}
+
+pub(super) fn run(arguments: &Arguments, global: &Global, console: &Console) -> Result<()> {
+    let sweep = Sweep::read(&arguments.plan)?;
+    let runs_here = if arguments.slurm {
+        Ok(())
+    } else {
+        sweep.check_frequencies(&global.root)
+    };
+    let Some(out) = arguments.out.as_deref().filter(|_| !arguments.dry_run) else {
+        runs_here.unwrap_or_else(warn);
+        let forecast = sweep.forecast(arguments.out.as_deref(), &global.root)?;
+        let title = sweep
+            .plan
+            .title
+            .as_deref()
+            .map_or(String::new(), |title| printable(title) + "\n");
+        return console.rows(&[&forecast], || title + &describe(&forecast));
+    };
+    runs_here?;
+    let outcome = sweep.run(out, &global.root, arguments.slurm, arguments.retry_failed)?;
+    let results = &outcome.results;
+    notices(&results.rows)
+        .into_iter()
+        .try_for_each(|(_, notice)| console.say(notice))?;
+    if !results.simulated.is_empty() {
+        console.say(crate::myriad::NOTICE)?;
+        console.rows(&results.simulated, || {
+            counted(results.simulated.len(), "simulated row")
+        })?;
+    }
+    present(&results.rows, leaders_table, Some(&outcome.report), console)?;
+    outcome.gaps.map_or(Ok(()), |gaps| Err(Error::failed(gaps)))
+}
+
+fn describe(forecast: &Forecast) -> String {
+    let (points, combinations) = (
+        counted(forecast.points, "point"),
+        counted(forecast.combinations, "combination"),
+    );
+    let mut text = format!(
+        "{points} of {combinations}; {} finished.",
+        forecast.finished
+    );
+    if let Some(seconds) = forecast.expected_seconds {
+        text += &format!("\nExpected on one machine: roughly {}.", duration(seconds));
+    }
+    if forecast.points_of_unknown_length > 0 {
+        text += &format!(
+            "\nNot counted in that: {} of external commands.",
+            counted(forecast.points_of_unknown_length, "point")
+        );
+    }
+    text + &format!(
+        "\nBy the time limits: at most {}.",
+        duration(forecast.most_seconds)
+    )
+}

@@ -1,0 +1,159 @@
+//! From samples to a row's medians and intervals.
+
+use super::{EnergySource, Row, Sample};
+use crate::format::counted;
+use perjoule_model::Summary;
+
+/// The median, and the ends of its interval.
+fn spread(summary: Option<Summary>) -> [Option<f64>; 3] {
+    let interval = summary.and_then(|summary| summary.interval);
+    [
+        summary.map(|s| s.median),
+        interval.map(|i| i.low),
+        interval.map(|i| i.high),
+    ]
+}
+
+fn median<T>(items: &[T], of: impl Fn(&T) -> Option<f64>) -> Option<f64> {
+    Summary::of(items.iter().filter_map(of)).map(|summary| summary.median)
+}
+
+impl Row {
+    pub(crate) fn summarise_timing(&mut self) {
+        let samples = &self.samples;
+        let throughput = Summary::of(samples.iter().map(|sample| sample.ops_per_s));
+        let [ops_per_s, low, high] = spread(throughput);
+        (self.ops_per_s, self.ops_per_s_low, self.ops_per_s_high) =
+            (ops_per_s.unwrap_or_default(), low, high);
+        self.confidence = throughput.and_then(|summary| Some(summary.interval?.confidence));
+        self.reps = samples.len();
+        self.ops = median(samples, |sample| Some(sample.ops as f64)).unwrap_or_default() as u64;
+        self.seconds = median(samples, |sample| Some(sample.seconds)).unwrap_or_default();
+        self.cpu_seconds = median(samples, |sample| Some(sample.cpu_seconds)).unwrap_or_default();
+        self.cache_misses_per_op = median(samples, |sample| sample.cache_misses_per_op);
+        self.branch_misses_per_op = median(samples, |sample| sample.branch_misses_per_op);
+    }
+
+    /// An estimated row keeps its power. Any other takes that of its samples.
+    pub(crate) fn summarise_energy(&mut self) {
+        let samples = &self.samples;
+        let estimate = self
+            .watts
+            .filter(|_| self.energy_source == Some(EnergySource::Estimated));
+        if estimate.is_none() {
+            self.watts = median(samples, |sample| sample.watts);
+            (self.package_w, self.dram_w) = (
+                median(samples, |s| s.package_w),
+                median(samples, |s| s.dram_w),
+            );
+            (self.core_w, self.uncore_w) = (
+                median(samples, |s| s.core_w),
+                median(samples, |s| s.uncore_w),
+            );
+            self.energy_source = self.watts.map(|_| EnergySource::Measured);
+        }
+        let joules_per_op = |sample: &Sample| {
+            Some(estimate.or(sample.watts)? / sample.ops_per_s).filter(|joules| joules.is_finite())
+        };
+        [
+            self.joules_per_op,
+            self.joules_per_op_low,
+            self.joules_per_op_high,
+        ] = spread(Summary::of(samples.iter().filter_map(joules_per_op)));
+    }
+
+    /// What the samples say against themselves.
+    pub(crate) fn sample_warnings(&self) -> Vec<String> {
+        let affected = |what: &str, of: fn(&Sample) -> &Option<String>| {
+            let causes =
+                Vec::from_iter(self.samples.iter().filter_map(|sample| of(sample).as_ref()));
+            let (count, runs) = (causes.len(), counted(self.samples.len(), "run"));
+            causes
+                .first()
+                .map(|cause| format!("{count} of {runs} {what}: {cause}"))
+        };
+        let disturbed = affected("disturbed", |sample| &sample.disturbance);
+        let unmetered = affected("without complete energy", |sample| &sample.energy_problem);
+        disturbed.into_iter().chain(unmetered).collect()
+    }
+
+    /// One row for each setting, with the samples of all its rows. Rows of different machine
+    /// types, builds or kinds of energy stay apart.
+    pub(crate) fn pool(rows: &[Self]) -> Vec<Self> {
+        let settings = crate::report::grouped(rows, |&row| (row.identity(), row.set_up()));
+        settings.iter().map(|rows| Self::pooled(rows)).collect()
+    }
+
+    fn pooled(rows: &[&Self]) -> Self {
+        let mut pooled = Self {
+            samples: Vec::new(),
+            warnings: Vec::new(),
+            ..rows[0].clone()
+        };
+        for row in rows {
+            let of_samples = row.sample_warnings();
+            for warning in &row.warnings {
+                if !of_samples.contains(warning) && !pooled.warnings.contains(warning) {
+                    pooled.warnings.push(warning.clone());
+                }
+            }
+            pooled.samples.extend_from_slice(&row.samples);
+            pooled.lengthened |= row.lengthened;
+        }
+        pooled.watts = median(rows, |row| row.watts);
+        pooled.dynamic_w = median(rows, |row| row.dynamic_w);
+        pooled.predicted_ops_per_s = median(rows, |row| row.predicted_ops_per_s);
+        pooled.predicted_ops_per_s_low = median(rows, |row| row.predicted_ops_per_s_low);
+        pooled.predicted_ops_per_s_high = median(rows, |row| row.predicted_ops_per_s_high);
+        pooled.summarise_timing();
+        pooled.summarise_energy();
+        pooled.warnings.extend(pooled.sample_warnings());
+        pooled
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::results::Machine;
+
+    #[test]
+    fn like_machines_are_pooled_and_unlike_ones_are_not() {
+        let row = |cpu: &str, memory_bytes: u64, ops_per_s| {
+            let disturbance = Some("noise".into());
+            let mut row = Row {
+                machine: Machine {
+                    cpu: Some(cpu.into()),
+                    memory_bytes: Some(memory_bytes),
+                    ..Machine::default()
+                },
+                samples: vec![Sample {
+                    ops_per_s,
+                    watts: Some(60.0),
+                    disturbance,
+                    ..Sample::default()
+                }],
+                ..Row::default()
+            };
+            row.warnings = row.sample_warnings();
+            row
+        };
+        let memory = 63 << 30;
+        let rows = Row::pool(&[
+            row("a", memory, 1.0),
+            row("b", memory, 9.0),
+            row("a", memory - 4096, 3.0),
+            row("a", memory, 2.0),
+            row("a", 2 * memory, 7.0),
+        ]);
+        assert_eq!(
+            Vec::from_iter(rows.iter().map(|row| (row.reps, row.ops_per_s))),
+            [(3, 2.0), (1, 9.0), (1, 7.0)]
+        );
+        assert_eq!(
+            (rows[0].joules_per_op, rows[0].energy_source),
+            (Some(30.0), Some(EnergySource::Measured))
+        );
+        assert_eq!(rows[0].warnings, ["3 of 3 runs disturbed: noise"]);
+    }
+}

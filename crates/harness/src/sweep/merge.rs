@@ -1,0 +1,77 @@
+//! From the points' files to results, a report and a list of failures.
+
+use super::folder::{Folder, Record, stopped};
+use super::plan::Plan;
+use crate::error::Result;
+use crate::files::OutputFile;
+use crate::results::{ResultFolder, Results, Row, SIMULATED, json_lines};
+use std::path::PathBuf;
+
+pub(super) const FAILURES: &str = "failures.jsonl";
+/// The files that a merge replaces.
+pub(super) const OUTPUTS: [&str; 5] = [
+    "results.jsonl",
+    "results.csv",
+    "report.html",
+    SIMULATED,
+    FAILURES,
+];
+
+#[derive(Default)]
+pub(super) struct Merged {
+    pub(super) results: Results,
+    pub(super) failures: Vec<Record>,
+    pub(super) missing: usize,
+}
+
+impl Merged {
+    pub(super) fn of(folder: &Folder, plan: &Plan) -> Result<Self> {
+        let mut merged = Self::default();
+        for (_, numbers) in plan.combinations() {
+            let mut rows = Vec::new();
+            for point in numbers.filter_map(|number| plan.point(number)) {
+                match folder.read(&point)? {
+                    None => merged.missing += 1,
+                    Some(record) if record.failure.is_some() => merged.failures.push(record),
+                    Some(record) => {
+                        rows.extend(record.rows);
+                        merged.results.simulated.extend(record.simulated);
+                    }
+                }
+            }
+            merged.results.rows.extend(Row::pool(&rows));
+        }
+        Ok(merged)
+    }
+
+    /// What a reader of the results must know is not in them.
+    pub(super) fn gaps(&self, plan: &Plan) -> Option<String> {
+        let (failed, missing, all) = (self.failures.len(), self.missing, plan.len());
+        let failed = (failed > 0).then(|| format!("{failed} failed (see {FAILURES})"));
+        let gaps = Vec::from_iter(
+            failed
+                .into_iter()
+                .chain((missing > 0).then(|| format!("{missing} have not run"))),
+        );
+        (!gaps.is_empty()).then(|| format!("Of the sweep's {all} points, {}.", gaps.join(", and ")))
+    }
+
+    /// Returns where the report is.
+    pub(super) fn save(&self, folder: &Folder, plan: &Plan) -> Result<PathBuf> {
+        let save = || {
+            let write =
+                |name: &str, text| OutputFile::claim(&folder.path.join(name), true)?.write(text);
+            write(FAILURES, json_lines(&self.failures))?;
+            if !self.results.simulated.is_empty() {
+                write(SIMULATED, json_lines(&self.results.simulated))?;
+            }
+            let mut files = ResultFolder::claim(&folder.path, true)?;
+            files.simulated.clone_from(&self.results.simulated);
+            files.notes = plan.title.iter().cloned().chain(self.gaps(plan)).collect();
+            files
+                .save(&self.results.rows)
+                .map(|()| files.report_path().to_owned())
+        };
+        save().map_err(stopped)
+    }
+}
