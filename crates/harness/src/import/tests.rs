@@ -126,6 +126,18 @@ const SAMPLES: &[(&str, &str)] = &[
 ];
 
 #[test]
+fn a_damaged_turbostat_header_is_named() {
+    let log = (super::turbostat::TOOL.parse)(
+        "CPU Busy% PkgWatt\n- 1 40\n0 1 40\nC#U 7 Busy% PkgWatt\n- 1 50\n",
+    )
+    .unwrap();
+    assert!(
+        log.intervals.len() == 1 && log.notes[0].contains("line 4 is a damaged header"),
+        "{log:?}"
+    );
+}
+
+#[test]
 fn every_shape_of_every_tool_reads_right() {
     for (text, expected) in SAMPLES {
         assert_eq!(summary(text), *expected, "{text}");

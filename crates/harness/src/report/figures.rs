@@ -3,7 +3,7 @@
 use super::chart::{Axis, Bar, Bars, Chart, Figure, MOST_SERIES, Point, Scale, Series};
 use super::quantities::*;
 use super::{Group, grouped};
-use crate::results::{EnergySource, Row};
+use crate::results::{BlocksPerSearch, EnergySource, Row};
 use perjoule_model::{Joules, OpsPerSecond, pareto_optimal};
 
 /// The rows of one line of a chart, and its name.
@@ -49,7 +49,16 @@ impl<'a> Group<'a> {
             [
                 self.trade_off(&contenders),
                 self.power_split(&contenders),
-                self.locality(&contenders),
+                self.locality(
+                    "Memory that a search reads",
+                    |row| row.blocks_per_search,
+                    &contenders,
+                ),
+                self.locality(
+                    "Tree nodes that a search reads",
+                    |row| row.node_blocks_per_search,
+                    &contenders,
+                ),
             ]
             .into_iter()
             .flatten(),
@@ -260,11 +269,16 @@ impl<'a> Group<'a> {
         )
     }
 
-    fn locality(&self, contenders: &[Contender]) -> Option<Figure> {
+    fn locality(
+        &self,
+        what: &str,
+        blocks: fn(&Row) -> BlocksPerSearch,
+        contenders: &[Contender],
+    ) -> Option<Figure> {
         let series = |(name, rows): &Contender| {
             let blocks = at_held_settings(rows, None)
                 .first()
-                .map(|row| row.blocks_per_search)
+                .map(|row| blocks(row))
                 .unwrap_or_default();
             Series::joined(
                 name.clone(),
@@ -284,7 +298,7 @@ impl<'a> Group<'a> {
             series: contenders.iter().map(series).collect(),
             guide: None,
         };
-        Figure::lines("Memory that a search reads: lower is better".into(), chart)
+        Figure::lines(format!("{what}: lower is better"), chart)
     }
 
     /// Whether each row is on the Pareto frontier.

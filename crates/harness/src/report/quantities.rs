@@ -78,10 +78,12 @@ impl Metric {
     }
 
     pub(super) fn axis(&self, group: &super::Group, scale: Scale) -> Axis {
+        // The unit says the rest, and an axis has little room.
+        let name = self.name(group).replace(EFFICIENCY.name, "Efficiency");
         let name = if self.is_energy {
-            group.labelled(&self.name(group))
+            group.labelled(&name)
         } else {
-            self.name(group)
+            name
         };
         Axis::new(name, (self.unit)(group.rows[0]), scale)
     }

@@ -64,7 +64,10 @@ impl Row {
         let keys = self.size.zip(self.keys.as_ref());
         let parts = [
             Some(capitalised.collect()),
-            keys.map(|(size, keys)| format!("{} {keys} keys", grouped(size))),
+            keys.map(|(size, keys)| match size {
+                0 => format!("{keys} keys from empty"),
+                _ => format!("{} {keys} keys", grouped(size)),
+            }),
             self.update_percent
                 .map(|percent| format!("{percent} % updates")),
             self.mode.as_ref().map(|mode| format!("{mode} threads")),

@@ -32,11 +32,16 @@ pub struct BlocksPerSearch {
 }
 
 impl BlocksPerSearch {
-    pub(crate) fn mean(footprints: &[Footprint]) -> Self {
+    /// Of all that the searches read, and of the tree's nodes alone.
+    pub(crate) fn means(footprints: &[Footprint]) -> [Self; 2] {
+        [Footprint::blocks, Footprint::node_blocks].map(|count| Self::mean(footprints, count))
+    }
+
+    fn mean(footprints: &[Footprint], count: fn(&Footprint, usize) -> usize) -> Self {
         let mean = |bytes| {
             let total: usize = footprints
                 .iter()
-                .map(|footprint| footprint.blocks(bytes))
+                .map(|footprint| count(footprint, bytes))
                 .sum();
             (!footprints.is_empty()).then(|| total as f64 / footprints.len() as f64)
         };

@@ -146,6 +146,9 @@ pub struct Row {
     /// The report's trees: how much memory a search reads, after the last run.
     #[serde(default)]
     pub blocks_per_search: BlocksPerSearch,
+    /// The same without headers, locks, marks, child arrays and the child map.
+    #[serde(default)]
+    pub node_blocks_per_search: BlocksPerSearch,
     /// perf's `cache-misses` of the workers, where the processor counts them.
     pub cache_misses_per_op: Option<f64>,
     /// Their mispredicted branches.

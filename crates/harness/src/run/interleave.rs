@@ -170,7 +170,7 @@ impl Lab {
             run = attempt(case, case.scale, number)?;
         }
         case.row.samples.push(Sample::of(&run));
-        case.row.blocks_per_search = run.blocks;
+        [case.row.blocks_per_search, case.row.node_blocks_per_search] = run.blocks;
         Ok(())
     }
 

@@ -51,7 +51,7 @@ pub(crate) struct Window {
 pub(crate) struct Run {
     pub(crate) window: Window,
     pub(crate) ops: u64,
-    pub(crate) blocks: BlocksPerSearch,
+    pub(crate) blocks: [BlocksPerSearch; 2],
 }
 
 impl Run {
@@ -59,7 +59,7 @@ impl Run {
         Self {
             window,
             ops,
-            blocks: BlocksPerSearch::default(),
+            blocks: Default::default(),
         }
     }
 }

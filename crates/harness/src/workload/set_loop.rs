@@ -78,7 +78,7 @@ impl<S: GuardedSet> SetDriver for Audited<S> {
             .step_by(4)
             .map_while(|&key| self.set.footprint(key));
         Ok(Run {
-            blocks: BlocksPerSearch::mean(&Vec::from_iter(footprints)),
+            blocks: BlocksPerSearch::means(&Vec::from_iter(footprints)),
             ..Run::new(window, run.ops)
         })
     }
@@ -86,7 +86,12 @@ impl<S: GuardedSet> SetDriver for Audited<S> {
 
 /// Evenly spaced keys, present or not, in ascending order.
 fn audited_keys(run: &SetRun) -> Vec<u64> {
-    let range = (2 * run.size).max(1);
+    let added = if run.keys == Keys::Ascending {
+        run.ops / 100 * u64::from(run.update_percent)
+    } else {
+        0
+    };
+    let range = (2 * run.size + added).max(1);
     let stride = (range / AUDITED_LOOKUPS as u64).max(1);
     let key = |index| {
         if run.keys == Keys::Sparse {

@@ -274,3 +274,22 @@ fn doctor_gives_a_remedy_for_all_that_does_not_work() {
         .map(|check| find(&rows, check)["ok"] == true);
     assert_eq!(works, [true, true, false]);
 }
+
+#[test]
+fn each_upper_bound_gets_a_row_where_it_applies() {
+    let sandbox = Sandbox::new();
+    let line = "bench set --structure heterogeneous-delta-tree,avl --threads 1 --update 0 --size 3000 --ops 1000 --reps 1 --ub-kib";
+    let rows = sandbox.rows(&format!("{line} 4,2048"));
+    assert_eq!(
+        Vec::from_iter(rows.iter().map(|row| row["ub_kib"].as_u64())),
+        [Some(4), Some(2048), None]
+    );
+    let pages = |index: usize| number(&rows[index]["node_blocks_per_search"], "4096");
+    assert!(
+        pages(0) < 4.0 && pages(2) > 5.0,
+        "{} {}",
+        pages(0),
+        pages(2)
+    );
+    sandbox.assert_refuses(&format!("{line} 6"), "powers of two from 4 to 2048");
+}

@@ -164,7 +164,7 @@ fn a_browser_shows_twenty_structures_with_no_label_cut_off_or_on_another() {
         const faults = charts.flatMap(chart => {
             const frame = chart.getBoundingClientRect(), texts = [...chart.querySelectorAll("text")];
             const boxes = texts.map(text => text.getBoundingClientRect());
-            return texts.filter((_, i) => boxes[i].width == 0 || boxes[i].right > frame.right + 1 || boxes[i].bottom > frame.bottom + 1
+            return texts.filter((_, i) => boxes[i].width == 0 || boxes[i].top < frame.top - 1 || boxes[i].right > frame.right + 1 || boxes[i].bottom > frame.bottom + 1
                 || boxes.slice(0, i).some(other => !apart(boxes[i], other))).map(text => text.textContent);
         });
         document.body.textContent = `${document.title}: ${charts.length} charts, ${document.scripts.length} script, faults: [${faults}]`;

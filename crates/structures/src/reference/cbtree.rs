@@ -1,15 +1,15 @@
 //! A B-link tree of sorted arrays.
 
-use super::UpperBound;
 use super::blink::{Arrangement, BLink, Entries, Locked, Mirror, Node, count_up_to, reference_set};
 use super::footprint::Trace;
 use super::heap::NULL;
+use super::{LEFT, UpperBound, branch};
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 /// The concurrent B-tree of Lehman and Yao (1981), which the report calls CBTree.
 ///
-/// A node is a sorted array of UB bytes, searched by halving without branches; a leaf has
+/// A node is a sorted array of UB bytes, searched by halving; a leaf has
 /// no child array. Sparse nodes are merged, which the paper does not do.
 ///
 /// **Progress:** blocking. Updates lock a leaf. A search takes no lock, but waits while a
@@ -31,7 +31,16 @@ fn keys<'a>(node: Node<'a>) -> &'a [AtomicU64] {
 #[inline(always)]
 fn place(leaf: Node, key: u64, trace: &mut impl Trace) -> (usize, bool) {
     let keys = keys(leaf);
-    let index = count_up_to(keys, key, trace);
+    // Inner nodes are in the cache, and leaves are not.
+    let (mut index, mut end) = (0, keys.len());
+    while index < end {
+        let middle = index.midpoint(end);
+        trace.node(&keys[middle]);
+        match branch(keys[middle].load(Relaxed) <= key) {
+            LEFT => end = middle,
+            _ => index = middle + 1,
+        }
+    }
     (
         index,
         keys.get(index.wrapping_sub(1))
@@ -70,6 +79,7 @@ impl Arrangement for SortedArrays {
 
     #[inline(always)]
     fn holds(&self, leaf: Node, key: u64, trace: &mut impl Trace) -> bool {
+        leaf.touch_second_page(self.words / 2);
         place(leaf, key, trace).1
     }
 

@@ -95,6 +95,18 @@ pub trait ReferenceSet: Send + Sync + Sized + 'static {
 const LEFT: usize = 0;
 const RIGHT: usize = 1;
 
+/// Chooses a side by a branch. Where nodes miss the cache, that beats a conditional move: the
+/// processor guesses, and half of the time has the next node on its way already.
+#[inline(always)]
+fn branch(goes_right: bool) -> usize {
+    if goes_right {
+        std::hint::black_box(());
+        RIGHT
+    } else {
+        LEFT
+    }
+}
+
 /// Trees print their name alone: their keys can be listed only by [`ReferenceSet::audit`].
 macro_rules! opaque_debug {
     ($tree:ident) => {

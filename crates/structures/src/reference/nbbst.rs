@@ -8,7 +8,7 @@
 use super::audit::{ascending, ensure};
 use super::footprint::Trace;
 use super::heap;
-use super::{LEFT, RIGHT, ReferenceSet, Sizing, Violation, opaque_debug};
+use super::{LEFT, RIGHT, ReferenceSet, Sizing, Violation, branch, opaque_debug};
 use crossbeam_epoch::Guard;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
@@ -162,9 +162,7 @@ impl Nbbst {
         let mut before = last;
         while let Some(router) = last.child.router(guard) {
             before = last;
-            last = router.edge(usize::from(
-                (last.child.0 & INFINITE == 0) & (key >= router.key),
-            ));
+            last = router.edge(branch((last.child.0 & INFINITE == 0) & (key >= router.key)));
         }
         (before, last)
     }
@@ -342,7 +340,7 @@ impl ReferenceSet for Nbbst {
         while let Some(router) = child.router(guard) {
             trace.node(&router.key);
             trace.node(&router.children);
-            child = router.child(usize::from((child.0 & INFINITE == 0) & (key >= router.key)));
+            child = router.child(branch((child.0 & INFINITE == 0) & (key >= router.key)));
         }
         trace.node(child.leaf_key(guard));
         child.is_leaf_of(key, guard)

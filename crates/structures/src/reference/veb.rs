@@ -34,7 +34,7 @@ impl Levels {
 
     fn cut(&mut self, depth: usize, height: u32) {
         if height > 1 {
-            let (top, bottom) = (height / 2, height - height / 2);
+            let (top, bottom) = (height - height / 2, height / 2);
             self.0[depth + top as usize] = Level {
                 top_depth: depth,
                 top_size: size(top),

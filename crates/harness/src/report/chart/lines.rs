@@ -7,7 +7,7 @@ use plotters::element::DashedPathElement;
 use plotters::prelude::*;
 
 const PLOT_WIDTH: i32 = 410;
-const LEAST_HEIGHT: i32 = 300;
+const LEAST_HEIGHT: i32 = 330;
 /// From the plot to a name's marker.
 const LEADER: i32 = 26;
 
@@ -79,7 +79,13 @@ impl Chart {
             };
             let colour = colour(number as usize);
             let line = Vec::from_iter(series.line.iter().map(|&(at_x, at_y)| shifted(at_x, at_y)));
-            ends.push(line.last().copied());
+            // A long leader would look like data.
+            ends.push(line.last().copied().filter(|_| {
+                series
+                    .line
+                    .last()
+                    .is_some_and(|end| Some(&end.0) >= x.ticks.last())
+            }));
             area.draw(&PathElement::new(line, colour.stroke_width(2)))?;
             for point in &series.points {
                 if let Some((low, high)) = point.interval {
@@ -105,7 +111,7 @@ impl Chart {
         let mut order = Vec::from_iter(
             (0..self.series.len()).filter(|&index| !self.series[index].points.is_empty()),
         );
-        order.sort_by_key(|&index| ends[index].map(|end| end.1));
+        order.sort_by_key(|&index| ends[index].map_or(i32::MAX, |end| end.1));
         let mut wanted = Vec::from_iter(
             order
                 .iter()

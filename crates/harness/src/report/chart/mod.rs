@@ -58,12 +58,18 @@ pub(super) struct Series {
 }
 
 impl Series {
-    /// With a line through the points, from left to right.
+    /// With a line through the points, from left to right, or through the mean of those at one place.
     pub(super) fn joined(name: String, mut points: Vec<Point>) -> Self {
         points.sort_by(|a, b| a.x.total_cmp(&b.x));
+        let mean = |same: &[Point]| {
+            (
+                same[0].x,
+                same.iter().map(|point| point.y).sum::<f64>() / same.len() as f64,
+            )
+        };
         Self {
             name,
-            line: points.iter().map(|point| (point.x, point.y)).collect(),
+            line: points.chunk_by(|a, b| a.x == b.x).map(mean).collect(),
             points,
         }
     }

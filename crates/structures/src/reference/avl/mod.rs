@@ -10,7 +10,7 @@ mod repair;
 use super::audit::{ascending, ensure};
 use super::footprint::Trace;
 use super::heap;
-use super::{LEFT, RIGHT, ReferenceSet, Sizing, Violation, opaque_debug};
+use super::{LEFT, RIGHT, ReferenceSet, Sizing, Violation, branch, opaque_debug};
 use crate::sync::Waiter;
 use crossbeam_epoch::Guard;
 use node::{Node, SHRINKING, UNLINKED};
@@ -67,7 +67,7 @@ impl Avl {
                 } else if next & (SHRINKING | UNLINKED) != 0 {
                     waiter.wait();
                 } else if is_still_child {
-                    (node, side, version) = (child, usize::from(key > child.key), next);
+                    (node, side, version) = (child, branch(key > child.key), next);
                 }
             }
         }

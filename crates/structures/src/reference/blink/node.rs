@@ -58,6 +58,13 @@ impl<'a> Node<'a> {
         self.header.len.store(len, Relaxed);
     }
 
+    /// The report's nodes fill one page. With its header, ours lies on two; asking for a
+    /// word of the second lets both addresses be translated at once.
+    #[inline(always)]
+    pub(crate) fn touch_second_page(self, word: usize) {
+        crate::prefetch::prefetch(self.words.as_ptr().wrapping_add(word), 1);
+    }
+
     #[inline]
     pub(super) fn lock(self) -> Locked<'a> {
         Locked {

@@ -128,6 +128,7 @@ impl<Leaves: Orientation> Arrangement for DeltaNodes<Leaves> {
         let triangle = Triangle::of(leaf, self.map);
         // The report keeps a mark beside its key, where it costs no further miss.
         prefetch(leaf.words.as_ptr(), 1);
+        leaf.touch_second_page(size(self.map.height()));
         Leaves::rank_of(triangle, key, trace).is_some_and(|rank| triangle.is_present(rank, trace))
     }
 

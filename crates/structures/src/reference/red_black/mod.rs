@@ -7,7 +7,7 @@ use super::audit::{ascending, ensure};
 use super::footprint::Trace;
 use super::heap::{self, NULL};
 use super::stm::{Abort, Reader, Stm, Transaction};
-use super::{LEFT, RIGHT, ReferenceSet, Sizing, Violation, opaque_debug};
+use super::{LEFT, RIGHT, ReferenceSet, Sizing, Violation, branch, opaque_debug};
 use balance::{BLACK, Path};
 use crossbeam_epoch::Guard;
 use node::Node;
@@ -40,8 +40,9 @@ impl StmRedBlack {
             if held == key {
                 break;
             }
-            pass(node, usize::from(key > held));
-            next = node.child(usize::from(key > held), reader)?;
+            let side = branch(key > held);
+            pass(node, side);
+            next = node.child(side, reader)?;
         }
         Ok(next)
     }

@@ -11,7 +11,7 @@ use super::audit::{ascending, ensure};
 use super::footprint::Trace;
 use super::heap::{self, NULL};
 use super::stm::Stm;
-use super::{LEFT, RIGHT, ReferenceSet, Sizing, Violation, opaque_debug};
+use super::{LEFT, RIGHT, ReferenceSet, Sizing, Violation, branch, opaque_debug};
 use crossbeam_epoch::Guard;
 use crossbeam_utils::CachePadded;
 use node::{DELETED, Node, PRESENT};
@@ -70,7 +70,7 @@ impl Tree {
             if child.key == key {
                 return (child, None);
             }
-            (node, side) = (child, usize::from(key > child.key));
+            (node, side) = (child, branch(key > child.key));
         }
         (node, Some(side))
     }
