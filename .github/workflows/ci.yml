@@ -16,3 +16,6 @@ jobs:
       - uses: actions/checkout@v4
       - run: rustup toolchain install
       - run: bash .ci/run
+        env:
+          # Ubuntu's chromium is a snap, which cannot read the tests' temporary folders.
+          CHROMIUM: google-chrome

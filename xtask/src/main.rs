@@ -48,7 +48,7 @@ enum Task {
     Loom,
     /// Run the structures' tests under AddressSanitizer, with leak checking
     Asan,
-    /// Package the last commit, install it two ways, and use each library alone; takes ten minutes
+    /// Package the last commit, install it two ways, and use each library alone; takes a quarter of an hour
     Handover,
     /// Run the structures' stress and property tests for much longer
     Soak {

@@ -38,7 +38,7 @@ pub(crate) struct Comparison {
     threads: usize,
     pub(crate) metric: Metric,
     pub(crate) energy_source: Option<EnergySource>,
-    /// Medians.
+    /// Geometric means of the runs, or else the stored figures.
     pub(crate) before: Option<f64>,
     pub(crate) after: Option<f64>,
     /// After over before, and its 95 % interval.
@@ -202,6 +202,14 @@ fn comparison(figures: &[&Figure]) -> (Comparison, Option<Change>) {
         Vec::from_iter(of(side).flat_map(|figure| figure.samples.iter().flatten().copied()))
     });
     let change = Change::between(&samples[0], &samples[1]);
+    let mean = |samples: &Vec<f64>| {
+        (samples.iter().map(|sample| sample.ln()).sum::<f64>() / samples.len() as f64).exp()
+    };
+    let [before, after] = if change.is_some() {
+        samples.each_ref().map(mean).map(Some)
+    } else {
+        [before, after]
+    };
     let comparison = Comparison {
         workload: first.workload.clone(),
         setting: first.setting.clone(),
@@ -211,9 +219,7 @@ fn comparison(figures: &[&Figure]) -> (Comparison, Option<Change>) {
         energy_source: first.source,
         before,
         after,
-        ratio: change
-            .map(|change| change.ratio)
-            .or(before.zip(after).map(|(before, after)| after / before)),
+        ratio: before.zip(after).map(|(before, after)| after / before),
         low: change.map(|change| change.low),
         high: change.map(|change| change.high),
         p_value: change.map(|change| change.p_value),

@@ -20,9 +20,11 @@ pub(crate) fn mend(text: &str) -> (String, Vec<String>) {
     for (number, line) in (1..).zip(text.lines()) {
         is_title &= !name.is_match(line) && !line.contains('=');
         let mut line = line.to_owned();
-        if is_title {
+        if is_title || !is_in_string && line.starts_with("```") {
             line.insert(0, '#');
         } else if !is_in_string {
+            let unquoted = line.find(['"', '\'']).unwrap_or(line.len());
+            line = line[..unquoted].replace('\u{a0}', " ") + &line[unquoted..];
             line = name
                 .replace(&line, |found: &Captures| found[0].to_lowercase())
                 .into();

@@ -14,6 +14,7 @@ fn push_text(html: &mut String, tag: &str, content: &str) {
             '&' => html.push_str("&amp;"),
             '<' => html.push_str("&lt;"),
             '>' => html.push_str("&gt;"),
+            other if other.is_control() => html.push(' '),
             other => html.push(other),
         }
     }

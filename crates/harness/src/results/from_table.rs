@@ -5,6 +5,7 @@ use super::{EnergySource, FORMAT_VERSION, Row};
 use crate::error::Result;
 use crate::files::later_format;
 use crate::table::{Column, Record, Table};
+use rayon::prelude::*;
 use serde_json::Value;
 
 /// The optional fields that are not numbers.
@@ -66,7 +67,9 @@ impl Field {
             .filter(|rest| super::store::looks_like_formula(rest))
             .unwrap_or(text);
         Ok(match self.name.as_str() {
-            "energy_source" => Some(text.to_lowercase().into()),
+            "workload" | "kind" | "mode" | "wait" | "keys" | "partition" | "energy_source" => {
+                Some(text.to_lowercase().into())
+            }
             "warnings" => Some(vec![text].into()),
             "cpus" => Some(
                 text.split(';')
@@ -122,5 +125,16 @@ pub(super) fn rows_of(table: &Table, name: &str) -> Result<Vec<Row>> {
             .or(row.joules_per_op.map(|_| EnergySource::Measured));
         Ok(row)
     };
-    table.rows().map(row).collect()
+    // In batches, so that the first error is the same every time.
+    let (records, mut rows) = (
+        Vec::from_iter(table.rows()),
+        Vec::with_capacity(table.len()),
+    );
+    for batch in records.chunks(1024) {
+        let batch: Vec<_> = batch.par_iter().map(|&record| row(record)).collect();
+        batch
+            .into_iter()
+            .try_for_each(|row| row.map(|row| rows.push(row)))?;
+    }
+    Ok(rows)
 }

@@ -40,7 +40,7 @@ impl Results {
         options: &TableOptions,
     ) -> Result<()> {
         let before = self.len();
-        if let Some(swept) = crate::sweep::results_in(path)? {
+        if let Some(swept) = crate::sweep::results_in(path, samples)? {
             self.rows.extend(swept.rows);
             self.simulated.extend(swept.simulated);
             self.notes.extend(swept.notes);
@@ -183,7 +183,7 @@ impl Results {
 }
 
 impl Samples {
-    fn apply(self, mut row: Row) -> Row {
+    pub(crate) fn apply(self, mut row: Row) -> Row {
         if self == Self::Drop {
             row.samples = Vec::new();
         }

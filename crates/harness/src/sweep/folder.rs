@@ -55,12 +55,17 @@ pub(super) struct Folder {
 
 fn read_versioned<T: DeserializeOwned>(path: &Path, remedy: &str) -> Result<T> {
     let damaged = |error| Error::in_file(path, format!("it is damaged ({error}); {remedy}"));
-    let value: serde_json::Value = serde_json::from_str(&read_text(path)?).map_err(damaged)?;
-    match value["format_version"].as_u64() {
+    let text = read_text(path)?;
+    let version_of = |text: &str| {
+        serde_json::from_str::<serde_json::Value>(text).ok()?["format_version"].as_u64()
+    };
+    // A point's file starts with its version, which spares reading it twice.
+    let is_current = text.starts_with(&format!("{{\"format_version\":{FORMAT_VERSION},"));
+    match (!is_current).then(|| version_of(&text)).flatten() {
         Some(version) if version != u64::from(FORMAT_VERSION) => {
             Err(Error::in_file(path, later_format(version, FORMAT_VERSION)))
         }
-        _ => serde_json::from_value(value).map_err(damaged),
+        _ => serde_json::from_str(&text).map_err(damaged),
     }
 }
 

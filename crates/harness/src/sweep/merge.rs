@@ -4,7 +4,9 @@ use super::folder::{Folder, Record, stopped};
 use super::plan::Plan;
 use crate::error::Result;
 use crate::files::OutputFile;
-use crate::results::{ResultFolder, Results, Row, SIMULATED, json_lines};
+use crate::results::{ResultFolder, Results, Row, SIMULATED, Samples, json_lines};
+use rayon::prelude::*;
+use std::ops::Range;
 use std::path::PathBuf;
 
 pub(super) const FAILURES: &str = "failures.jsonl";
@@ -25,22 +27,44 @@ pub(super) struct Merged {
 }
 
 impl Merged {
-    pub(super) fn of(folder: &Folder, plan: &Plan) -> Result<Self> {
-        let mut merged = Self::default();
-        for (_, numbers) in plan.combinations() {
-            let mut rows = Vec::new();
-            for point in numbers.filter_map(|number| plan.point(number)) {
-                match folder.read(&point)? {
-                    None => merged.missing += 1,
-                    Some(record) if record.failure.is_some() => merged.failures.push(record),
-                    Some(record) => {
-                        rows.extend(record.rows);
-                        merged.results.simulated.extend(record.simulated);
-                    }
+    pub(super) fn of(folder: &Folder, plan: &Plan, samples: Samples) -> Result<Self> {
+        let numbers = Vec::from_iter(plan.combinations().map(|(_, numbers)| numbers));
+        let mut all = Self::default();
+        for batch in numbers.chunks(1024) {
+            let batch: Vec<_> = batch
+                .par_iter()
+                .map(|numbers| Self::of_combination(folder, plan, numbers.clone()))
+                .collect();
+            for one in batch {
+                let Self {
+                    results,
+                    failures,
+                    missing,
+                } = one?;
+                all.results
+                    .rows
+                    .extend(results.rows.into_iter().map(|row| samples.apply(row)));
+                all.results.simulated.extend(results.simulated);
+                all.failures.extend(failures);
+                all.missing += missing;
+            }
+        }
+        Ok(all)
+    }
+
+    fn of_combination(folder: &Folder, plan: &Plan, numbers: Range<usize>) -> Result<Self> {
+        let (mut merged, mut rows) = (Self::default(), Vec::new());
+        for point in numbers.filter_map(|number| plan.point(number)) {
+            match folder.read(&point)? {
+                None => merged.missing += 1,
+                Some(record) if record.failure.is_some() => merged.failures.push(record),
+                Some(record) => {
+                    rows.extend(record.rows);
+                    merged.results.simulated.extend(record.simulated);
                 }
             }
-            merged.results.rows.extend(Row::pool(&rows));
         }
+        merged.results.rows = Row::pool(&rows);
         Ok(merged)
     }
 

@@ -10,7 +10,7 @@ mod slurm;
 use crate::cli::{note, warn};
 use crate::error::{Error, Result, require};
 use crate::files::read_text_up_to;
-use crate::results::Results;
+use crate::results::{Results, Samples};
 use folder::Folder;
 use merge::Merged;
 use perjoule_platform::Root;
@@ -166,7 +166,7 @@ impl Sweep {
             slurm::job_name(folder)
         );
         // This also finds a damaged file now, and not after hours.
-        let failures = Merged::of(folder, plan)?.failures;
+        let failures = Merged::of(folder, plan, Samples::Drop)?.failures;
         if retry_failed {
             failures
                 .iter()
@@ -184,7 +184,7 @@ impl Sweep {
             runner.run(&missing)
         }?;
 
-        let merged = Merged::of(folder, plan)?;
+        let merged = Merged::of(folder, plan, Samples::Keep)?;
         let report = merged.save(folder, plan)?;
         let remedy = match merged.missing {
             0 => " --retry-failed runs those again.".into(),
@@ -215,12 +215,12 @@ pub(crate) fn run_task(out: &Path, list: &Path, task: usize, root: &Path) -> Res
 }
 
 /// What the sweep in `path` has measured so far, if there is one.
-pub(crate) fn results_in(path: &Path) -> Result<Option<Results>> {
+pub(crate) fn results_in(path: &Path, samples: Samples) -> Result<Option<Results>> {
     // Its points may have been cleared away once it was merged.
     let Some((folder, plan)) = Folder::open(path)?.filter(|_| path.join("points").exists()) else {
         return Ok(None);
     };
-    let mut merged = Merged::of(&folder, &plan)?;
+    let mut merged = Merged::of(&folder, &plan, samples)?;
     merged
         .results
         .notes

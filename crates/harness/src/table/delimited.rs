@@ -87,7 +87,7 @@ pub(super) fn parse(path: &Path, text: &str, mappings: &[ColumnMapping]) -> Resu
             let remedy = "quote values that contain the delimiter, such as decimal commas";
             return Err(Error::at_line(path, line, format!("{cause}; {remedy}")));
         }
-        rows.push((line, cells));
+        rows.push((line, super::packed(&cells)));
     }
     Ok(Cells { header, rows })
 }
@@ -127,5 +127,8 @@ fn clean(cell: &str) -> String {
     let unquoted = cell
         .strip_prefix('"')
         .and_then(|cell| cell.strip_suffix('"'));
-    unquoted.unwrap_or(cell).to_owned()
+    match unquoted.unwrap_or(cell) {
+        plain if plain.is_ascii() => plain.to_owned(),
+        other => other.replace('\u{a0}', " "),
+    }
 }

@@ -52,7 +52,7 @@ pub(super) fn parse(path: &Path, text: &str, start: usize) -> Result<Cells> {
             cells.resize(cells.len().max(column + 1), String::new());
             cells[column] = cell;
         }
-        table.rows.push((line, cells));
+        table.rows.push((line, super::packed(&cells)));
     }
     Ok(table)
 }

@@ -14,6 +14,7 @@ pub(crate) use numbers::DecimalMark;
 use crate::error::{Error, Result};
 use crate::files::read_text;
 use columns::{Meaning, Unit};
+use csv::StringRecord;
 use serde_json::{Map, Value};
 use std::path::{Path, PathBuf};
 
@@ -32,7 +33,14 @@ pub(crate) struct TableOptions {
 #[derive(Default)]
 struct Cells {
     header: Vec<String>,
-    rows: Vec<(usize, Vec<String>)>,
+    rows: Vec<(usize, StringRecord)>,
+}
+
+/// In one piece, since a string for each cell would take several times the memory.
+fn packed(cells: &[String]) -> StringRecord {
+    let mut record = StringRecord::with_capacity(cells.iter().map(String::len).sum(), cells.len());
+    record.extend(cells);
+    record
 }
 
 pub(crate) struct Table {
@@ -72,8 +80,9 @@ impl Table {
         let numbers = known.filter(|(_, meaning)| meaning.is_some_and(|(c, _)| c.is_numeric()));
         let decimal = match is_json {
             true => Some(DecimalMark::Point),
-            false => (options.decimal)
-                .or_else(|| numbers::decimal_mark(numbers.map(|(cell, _)| &**cell))),
+            false => {
+                (options.decimal).or_else(|| numbers::decimal_mark(numbers.map(|(cell, _)| cell)))
+            }
         };
         let mut table = Self {
             path: path.to_owned(),
@@ -161,7 +170,7 @@ impl Table {
 pub(crate) struct Record<'a> {
     table: &'a Table,
     line: usize,
-    cells: &'a [String],
+    cells: &'a StringRecord,
 }
 
 impl<'a> Record<'a> {
@@ -188,7 +197,7 @@ impl<'a> Record<'a> {
     }
 
     pub(crate) fn cell(&self, index: usize) -> Option<&'a str> {
-        let cell = self.cells.get(index)?.as_str();
+        let cell = self.cells.get(index)?;
         let unknown = ["", "-", "na", "n/a", "null", "#n/a"];
         Some(cell).filter(|cell| !unknown.iter().any(|word| cell.eq_ignore_ascii_case(word)))
     }
@@ -242,13 +251,13 @@ impl<'a> Record<'a> {
                 let number = cell.and_then(|cell| {
                     cell.parse()
                         .ok()
-                        .filter(|number: &f64| number.to_string() == *cell)
+                        .filter(|number: &f64| number.to_string() == cell)
                 });
                 (
                     name.clone(),
                     number
                         .filter(|n| n.is_finite())
-                        .map_or(cell.cloned().into(), json_number),
+                        .map_or(cell.into(), json_number),
                 )
             }
         };

@@ -21,6 +21,11 @@ impl DecimalMark {
     /// The number, if `text` is one in this convention.
     pub(crate) fn read(self, text: &str) -> Option<f64> {
         let (decimal, group) = self.marks();
+        if !text.contains([group, ','])
+            && let Ok(plain) = text.parse::<f64>()
+        {
+            return Some(plain).filter(|number| number.is_finite());
+        }
         let text = text.replace('\u{2212}', "-");
         let (whole, rest) = text.split_at(text.find([decimal, 'e', 'E']).unwrap_or(text.len()));
         let digits = whole.trim_start_matches(['+', '-']);

@@ -48,7 +48,7 @@ pub use static_veb::StaticVeb;
 use footprint::Trace;
 
 /// What the nine trees do. It cannot be implemented outside this crate.
-pub trait ReferenceSet: Send + Sync + Sized + 'static {
+pub trait ReferenceSet: sealed::Sealed + Send + Sync + Sized + 'static {
     /// Whether [`Sizing::upper_bound`] has an effect.
     const HAS_UPPER_BOUND: bool = false;
 
@@ -92,6 +92,10 @@ pub trait ReferenceSet: Send + Sync + Sized + 'static {
     fn search(&self, key: u64, trace: &mut impl Trace) -> bool;
 }
 
+mod sealed {
+    pub trait Sealed {}
+}
+
 const LEFT: usize = 0;
 const RIGHT: usize = 1;
 
@@ -107,9 +111,11 @@ fn branch(goes_right: bool) -> usize {
     }
 }
 
-/// Trees print their name alone: their keys can be listed only by [`ReferenceSet::audit`].
-macro_rules! opaque_debug {
+/// Admits a tree to [`ReferenceSet`]. It prints its name alone: listing keys takes an audit.
+macro_rules! declare_tree {
     ($tree:ident) => {
+        impl $crate::reference::sealed::Sealed for $tree {}
+
         impl std::fmt::Debug for $tree {
             fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
                 f.debug_struct(stringify!($tree)).finish_non_exhaustive()
@@ -117,4 +123,4 @@ macro_rules! opaque_debug {
         }
     };
 }
-use opaque_debug;
+use declare_tree;

@@ -8,7 +8,7 @@
 use super::audit::{ascending, ensure};
 use super::footprint::Trace;
 use super::heap;
-use super::{LEFT, RIGHT, ReferenceSet, Sizing, Violation, branch, opaque_debug};
+use super::{LEFT, RIGHT, ReferenceSet, Sizing, Violation, branch, declare_tree};
 use crossbeam_epoch::Guard;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
@@ -23,7 +23,7 @@ pub struct Nbbst {
     /// Its right child is never used.
     root: Router,
 }
-opaque_debug!(Nbbst);
+declare_tree!(Nbbst);
 
 /// The address of a [`Router`] or of a leaf's key, with tags.
 #[derive(Clone, Copy, PartialEq)]

@@ -55,6 +55,7 @@ fn every_way_of_writing_a_plan_gives_the_same_points() {
         ("freq_ghz = [1.2, 2.4]", "freq-ghz = [1,2; 2,4]"),
         ("[1.2, 2.4]", "['1,2', '2.40']"),
         ("0.5", "0,5"),
+        (" = 0.5\n", "\u{a0}= 0.5\n```"),
         ("seconds = 0.5\n", &format!("seconds = 0.5\n{}", &PLAN[9..])),
     ] {
         assert_eq!(

@@ -10,7 +10,7 @@ mod repair;
 use super::audit::{ascending, ensure};
 use super::footprint::Trace;
 use super::heap;
-use super::{LEFT, RIGHT, ReferenceSet, Sizing, Violation, branch, opaque_debug};
+use super::{LEFT, RIGHT, ReferenceSet, Sizing, Violation, branch, declare_tree};
 use crate::sync::Waiter;
 use crossbeam_epoch::Guard;
 use node::{Node, SHRINKING, UNLINKED};
@@ -27,7 +27,7 @@ pub struct Avl {
     /// A node whose right child is the root.
     holder: u64,
 }
-opaque_debug!(Avl);
+declare_tree!(Avl);
 
 enum Place<'g> {
     Found(&'g Node),

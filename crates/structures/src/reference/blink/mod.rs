@@ -224,7 +224,7 @@ impl<A: Arrangement> Drop for BLink<A> {
 /// Implements [`ReferenceSet`](super::ReferenceSet) for a wrapper of a [`BLink`].
 macro_rules! reference_set {
     ($tree:ident) => {
-        $crate::reference::opaque_debug!($tree);
+        $crate::reference::declare_tree!($tree);
 
         impl $crate::reference::ReferenceSet for $tree {
             const HAS_UPPER_BOUND: bool = true;

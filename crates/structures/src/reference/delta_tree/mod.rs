@@ -11,7 +11,7 @@ mod node;
 use super::audit::{ascending, ensure};
 use super::footprint::Trace;
 use super::heap::{self, NULL};
-use super::{ReferenceSet, Sizing, Violation, opaque_debug};
+use super::{ReferenceSet, Sizing, Violation, declare_tree};
 use crate::sync::Waiter;
 use crossbeam_epoch::Guard;
 use node::{DeltaNode, End, Entry, GROWING, MARKED, ROUTER, Slot, TIES_LEFT};
@@ -32,7 +32,7 @@ pub struct DeltaTree {
     /// Of a ΔNode of UB bytes.
     height: u32,
 }
-opaque_debug!(DeltaTree);
+declare_tree!(DeltaTree);
 
 /// What an update did inside a ΔNode.
 enum Outcome {

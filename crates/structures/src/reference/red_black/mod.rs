@@ -7,7 +7,7 @@ use super::audit::{ascending, ensure};
 use super::footprint::Trace;
 use super::heap::{self, NULL};
 use super::stm::{Abort, Reader, Stm, Transaction};
-use super::{LEFT, RIGHT, ReferenceSet, Sizing, Violation, branch, opaque_debug};
+use super::{LEFT, RIGHT, ReferenceSet, Sizing, Violation, branch, declare_tree};
 use balance::{BLACK, Path};
 use crossbeam_epoch::Guard;
 use node::Node;
@@ -22,7 +22,7 @@ pub struct StmRedBlack {
     /// Its left child is the root.
     holder: Node,
 }
-opaque_debug!(StmRedBlack);
+declare_tree!(StmRedBlack);
 
 impl StmRedBlack {
     /// Shows `pass` the nodes above that of `key`.

@@ -11,7 +11,7 @@ use super::audit::{ascending, ensure};
 use super::footprint::Trace;
 use super::heap::{self, NULL};
 use super::stm::Stm;
-use super::{LEFT, RIGHT, ReferenceSet, Sizing, Violation, branch, opaque_debug};
+use super::{LEFT, RIGHT, ReferenceSet, Sizing, Violation, branch, declare_tree};
 use crossbeam_epoch::Guard;
 use crossbeam_utils::CachePadded;
 use node::{DELETED, Node, PRESENT};
@@ -38,7 +38,7 @@ pub struct SpeculationFriendly {
     /// `None` if no thread could be started; updates then do its work.
     maintainer: Option<JoinHandle<()>>,
 }
-opaque_debug!(SpeculationFriendly);
+declare_tree!(SpeculationFriendly);
 
 struct Tree {
     stm: Stm,

@@ -11,7 +11,7 @@ use super::footprint::Trace;
 use super::heap::NULL;
 use super::stm::{Abort, Reader, Stm, Transaction, VersionedLock};
 use super::veb::size;
-use super::{LEFT, RIGHT, ReferenceSet, Sizing, Violation, opaque_debug};
+use super::{LEFT, RIGHT, ReferenceSet, Sizing, Violation, declare_tree};
 use crossbeam_epoch::Guard;
 use cursor::{Array, Cursor, STRIPES};
 use std::ops::RangeInclusive;
@@ -37,7 +37,7 @@ pub struct StaticVeb {
     locks: Box<[VersionedLock; STRIPES]>,
     least_height: u32,
 }
-opaque_debug!(StaticVeb);
+declare_tree!(StaticVeb);
 
 /// What an update did.
 enum Outcome {
