@@ -30,6 +30,8 @@ pub fn address_sanitizer() -> Result<()> {
         .variant("asan", "-Z sanitizer=address")
         .env("RUSTC_BOOTSTRAP", "1")
         .env("ASAN_OPTIONS", "detect_leaks=1")
+        // It starts 20,000 threads, which is slow here, and counts bytes as well without the sanitizer.
+        .passing(&["--skip=memory_levels_off".into()])
         .run()
 }
 

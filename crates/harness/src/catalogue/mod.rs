@@ -205,6 +205,10 @@ impl Structure {
         &catalogue()[..TUNED_SET_AND_PEERS.len() + TREES.len()]
     }
 
+    pub(crate) fn sets_without_trees() -> &'static [Self] {
+        TUNED_SET_AND_PEERS
+    }
+
     /// Queues, stacks and bags.
     pub(crate) fn collections() -> &'static [Self] {
         COLLECTIONS

@@ -292,6 +292,12 @@ fn set(arguments: &SetArguments, global: &Global, console: &Console) -> Result<(
         ));
     }
     structures.retain(|structure| is_chosen || !workload.degenerates(structure));
+    if !is_chosen && workload.check(&structures).is_err() {
+        warn(
+            "the report's trees do not fit in memory beside the other sets; they run only if --structure names them",
+        );
+        structures = Structure::sets_without_trees().into();
+    }
     workload.check(&structures)?;
     measure(&arguments.common, global, console, |lab| {
         lab.bench_sets(&structures, &workload)

@@ -190,3 +190,31 @@ impl Samples {
         row
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::report::Page;
+    use proptest::prelude::*;
+
+    const STORED: &str = include_str!("../../tests/stored/v1/results.jsonl");
+
+    proptest! {
+        #![proptest_config(ProptestConfig { cases: 64, ..crate::testing::seeded() })]
+
+        #[test]
+        fn any_values_give_a_page_or_an_error_with_a_line(edits in prop::collection::vec((0..60_usize, "0|-1|1e308|1e-320|null|\"\"|7"), 1..4)) {
+            let mut rows = Vec::from_iter(STORED.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()));
+            for (row, (field, value)) in rows.iter_mut().zip(edits) {
+                let mut figures = Vec::from_iter(row.as_object_mut().unwrap().values_mut().filter(|value| value.is_f64() || value.is_null()));
+                let field = field % figures.len();
+                *figures[field] = serde_json::from_str(&value).unwrap();
+            }
+            let mut results = Results::default();
+            match results.parse(Path::new("r"), &crate::results::json_lines(&rows), 0, Samples::Keep) {
+                Ok(()) => prop_assert!(Page::of(&results.rows, &[], &[]).is_ok_and(|page| page.html.contains("<svg"))),
+                Err(error) => prop_assert!(error.to_string().starts_with("r, line ")),
+            }
+        }
+    }
+}

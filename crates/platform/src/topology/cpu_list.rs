@@ -40,3 +40,17 @@ pub fn format_cpu_list(cpus: &[usize]) -> String {
     });
     Vec::from_iter(parts).join(",")
 }
+
+#[test]
+fn every_short_list_survives_formatting_and_every_short_text_parses_or_is_refused() {
+    for number in 0..6_usize.pow(5) {
+        let digits = (0..5).map(|place| number / 6_usize.pow(place) % 6);
+        let cpus = Vec::from_iter(digits.clone().filter(|&digit| digit < 5));
+        assert_eq!(parse_cpu_list(&format_cpu_list(&cpus)), Ok(cpus));
+        let text = String::from_iter(digits.map(|digit| ['0', '9', '-', ',', ' ', 'é'][digit]));
+        assert!(
+            parse_cpu_list(&text).map_or(true, |cpus| !text.contains('é')
+                && cpus.iter().all(|&cpu| cpu < MAX_CPU))
+        );
+    }
+}
