@@ -32,27 +32,67 @@ const FLAGS: [&str; 3] = ["fixed_iterations", "lengthened", "machine_virtual_mac
 /// A field of a row that the table has a column for.
 struct Field {
     name: String,
-    /// Where it is in a row's JSON.
-    pointer: String,
     index: usize,
     is_text: bool,
+    /// The JSON between the field before and this one's value.
+    before: String,
+    default: String,
 }
 
-fn fields(table: &Table, pointer: &str, value: &Value, found: &mut Vec<Field>) {
-    if let Value::Object(members) = value {
-        return members
-            .iter()
-            .for_each(|(name, member)| fields(table, &format!("{pointer}/{name}"), member, found));
+/// A row's JSON with gaps for the table's cells. Filling in text is several times as fast as
+/// editing a copy of a tree of values.
+#[derive(Default)]
+struct Template {
+    fields: Vec<Field>,
+    rest: String,
+}
+
+impl Template {
+    fn add(&mut self, table: &Table, name: &str, value: &Value) {
+        if let Value::Object(members) = value {
+            for (index, (key, member)) in members.iter().enumerate() {
+                self.rest += &format!("{}\"{key}\":", if index == 0 { '{' } else { ',' });
+                self.add(
+                    table,
+                    format!("{name}_{key}").trim_start_matches('_'),
+                    member,
+                );
+            }
+            self.rest.push('}');
+        } else if let Some(index) = table.position(name).filter(|_| name != "samples") {
+            let is_text = value.is_string() || TEXTS.contains(&name);
+            let before = std::mem::take(&mut self.rest);
+            self.fields.push(Field {
+                name: name.into(),
+                index,
+                is_text,
+                before,
+                default: value.to_string(),
+            });
+        } else {
+            self.rest += &value.to_string();
+        }
     }
-    let name = pointer[1..].replace('/', "_");
-    if let Some(index) = table.position(&name).filter(|_| name != "samples") {
-        let is_text = value.is_string() || TEXTS.contains(&name.as_str());
-        found.push(Field {
-            name,
-            pointer: pointer.into(),
-            index,
-            is_text,
-        });
+
+    fn fill(&self, record: Record) -> Result<Row> {
+        let mut json = Vec::with_capacity(4096);
+        for field in &self.fields {
+            json.extend(field.before.bytes());
+            match field.read(record)? {
+                Some(value) => {
+                    serde_json::to_writer(&mut json, &value).map_err(|error| record.error(error))?
+                }
+                None => json.extend(field.default.bytes()),
+            }
+        }
+        json.extend(self.rest.bytes());
+        serde_json::from_slice(&json).map_err(|error| {
+            let cause = error.to_string();
+            record.error(format!(
+                "{}; correct that cell",
+                cause.split(" at line").next().unwrap_or_default()
+            ))
+        })
     }
 }
 
@@ -97,22 +137,13 @@ pub(super) fn rows_of(table: &Table, name: &str) -> Result<Vec<Row>> {
         structure: name.into(),
         ..Row::current_format()
     });
-    let mut known = Vec::new();
-    fields(table, "", &blank, &mut known);
+    let mut template = Template::default();
+    template.add(table, "", &blank);
     let row = |record: Record| {
         record
             .number(Column::Threads)
             .and(record.number(Column::Throughput))?;
-        let mut json = blank.clone();
-        for field in &known {
-            if let (Some(value), Some(place)) =
-                (field.read(record)?, json.pointer_mut(&field.pointer))
-            {
-                *place = value;
-            }
-        }
-        let mut row: Row = serde_json::from_value(json)
-            .map_err(|error| record.error(format!("{error}; correct that cell")))?;
+        let mut row = template.fill(record)?;
         if row.format_version != FORMAT_VERSION {
             return Err(record.error(later_format(row.format_version, FORMAT_VERSION)));
         }
