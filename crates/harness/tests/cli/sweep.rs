@@ -103,7 +103,7 @@ reps = 1
 workload = "command"
 name = "hang"
 threads = 1
-timeout_s = 1
+timeout_s = 3
 command = ["sh", "-c", "test -e mended && exit; trap '' TERM; sleep 100 & echo $! > orphan; wait"]
 [[run]]
 workload = "command"
@@ -123,7 +123,7 @@ params = { program = ["sh", "true", "./absent"] }
     for (failure, cause) in
         failures
             .iter()
-            .zip(["stopped after 1 s", "signal 11", "cannot run \"./absent\""])
+            .zip(["stopped after 3 s", "signal 11", "cannot run \"./absent\""])
     {
         assert!(
             failure["failure"].as_str().unwrap().contains(cause),
@@ -146,7 +146,7 @@ params = { program = ["sh", "true", "./absent"] }
         "plan.toml",
         sandbox
             .read("plan.toml")
-            .replace("timeout_s = 1", "timeout_s = 60"),
+            .replace("timeout_s = 3", "timeout_s = 60"),
     );
     sandbox.run("sweep plan.toml --out out --retry-failed");
     assert_eq!(
