@@ -14,6 +14,15 @@ pub(crate) fn later_format(found: impl std::fmt::Display, readable: u32) -> Stri
     format!("it has format version {found}, and this perjoule reads {readable}; upgrade perjoule")
 }
 
+/// The line, from 1, that the byte at `offset` is on.
+pub(crate) fn line_at(text: &str, offset: usize) -> usize {
+    text.bytes()
+        .take(offset)
+        .filter(|&byte| byte == b'\n')
+        .count()
+        + 1
+}
+
 /// A text file's content, with `\n` for every kind of line end.
 pub(crate) fn read_text(path: &Path) -> Result<String> {
     read_text_up_to(path, MAX_INPUT_BYTES)

@@ -3,7 +3,7 @@
 //! Text is mended only if it cannot be read as it stands, and keeps its line numbers.
 
 use crate::error::{Error, Result};
-use crate::files::later_format;
+use crate::files::{later_format, line_at};
 use regex_lite::{Captures, Regex};
 use serde::de::DeserializeOwned;
 use std::path::Path;
@@ -51,15 +51,7 @@ pub(crate) fn mend(text: &str) -> (String, Vec<String>) {
 pub(crate) fn error_in(path: &Path, text: &str, error: &toml::de::Error, remedy: &str) -> Error {
     let message = format!("{}; {remedy}", error.message().trim_end());
     match error.span() {
-        Some(span) => Error::at_line(
-            path,
-            text.bytes()
-                .take(span.start)
-                .filter(|&byte| byte == b'\n')
-                .count()
-                + 1,
-            message,
-        ),
+        Some(span) => Error::at_line(path, line_at(text, span.start), message),
         None => Error::in_file(path, message),
     }
 }

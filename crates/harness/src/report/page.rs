@@ -68,7 +68,8 @@ impl Page {
                 .iter()
                 .filter_map(|group| Some(group.verdict()? + &suffix(group.rows[0]))),
         );
-        verdicts.extend(accuracy(rows));
+        let prediction = accuracy(rows);
+        verdicts.extend(prediction.clone());
         if !verdicts.is_empty() {
             page.html += &(text("h2", "Findings") + &list("ul", verdicts));
         }
@@ -108,7 +109,7 @@ impl Page {
                 }
             }
         }
-        if let Some(sentence) = accuracy(rows) {
+        if let Some(sentence) = prediction {
             page.section(
                 "Prediction against measurement".into(),
                 &text("p", &sentence),

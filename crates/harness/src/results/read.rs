@@ -3,7 +3,7 @@
 use super::store::{JSON_LINES, SIMULATED};
 use super::{CommandRow, FORMAT_VERSION, Row, from_table};
 use crate::error::{Error, Result};
-use crate::files::{MAX_INPUT_BYTES, later_format, read_text};
+use crate::files::{MAX_INPUT_BYTES, later_format, line_at, read_text};
 use crate::myriad::{self, Simulated};
 use crate::table::{Table, TableOptions, json_start};
 use rayon::prelude::*;
@@ -118,13 +118,6 @@ impl Results {
     }
 
     fn parse(&mut self, path: &Path, text: &str, start: usize, samples: Samples) -> Result<()> {
-        let line_at = |offset: usize| {
-            text.as_bytes()[..offset]
-                .iter()
-                .filter(|&&byte| byte == b'\n')
-                .count()
-                + 1
-        };
         let mut values = serde_json::Deserializer::from_str(&text[start..]).into_iter::<Value>();
         let mut runs = Vec::new();
         while let Some(value) = values.next() {
@@ -134,11 +127,15 @@ impl Results {
                 } else {
                     "it is not JSON; mend or remove that line"
                 };
-                Error::at_line(path, line_at(start) + error.line().saturating_sub(1), cause)
+                Error::at_line(
+                    path,
+                    line_at(text, start) + error.line().saturating_sub(1),
+                    cause,
+                )
             })?;
             let added = self.add(value, samples, &mut runs);
             added.map_err(|cause| {
-                Error::at_line(path, line_at(start + values.byte_offset()), cause)
+                Error::at_line(path, line_at(text, start + values.byte_offset()), cause)
             })?;
         }
         self.rows.extend(Row::pool(&runs));

@@ -11,6 +11,8 @@ use serde_json::Value;
 use std::path::Path;
 
 pub(super) const JSON_LINES: &str = "results.jsonl";
+const CSV: &str = "results.csv";
+const REPORT: &str = "report.html";
 pub(crate) const SIMULATED: &str = "myriad.jsonl";
 
 pub(crate) struct ResultFolder {
@@ -23,12 +25,14 @@ pub(crate) struct ResultFolder {
 }
 
 impl ResultFolder {
+    pub(crate) const FILES: [&str; 3] = [JSON_LINES, CSV, REPORT];
+
     pub(crate) fn claim(folder: &Path, overwrite: bool) -> Result<Self> {
         let claim = |name| OutputFile::claim(&folder.join(name), overwrite);
         Ok(Self {
             json_lines: claim(JSON_LINES)?,
-            csv: claim("results.csv")?,
-            report: claim("report.html")?,
+            csv: claim(CSV)?,
+            report: claim(REPORT)?,
             simulated: Vec::new(),
             notes: Vec::new(),
         })

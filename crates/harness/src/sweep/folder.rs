@@ -3,11 +3,12 @@
 //! Every file appears whole or not at all, and a point's file is never replaced. So no crash
 //! loses or doubles a result, and Slurm's tasks need no lock.
 
+use super::merge::FAILURES;
 use super::plan::{Plan, Point};
 use crate::error::{Error, Result, require};
 use crate::files::{OutputFile, later_format, read_text};
 use crate::myriad::Simulated;
-use crate::results::{Row, json_line};
+use crate::results::{ResultFolder, Row, SIMULATED, json_line};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use std::fs::{self, File, TryLockError};
@@ -17,6 +18,7 @@ use std::path::{Path, PathBuf};
 pub(super) const FORMAT_VERSION: u32 = 1;
 const MANIFEST: &str = "sweep.json";
 const LOCK: &str = "sweep.lock";
+pub(super) const POINTS: &str = "points";
 const POINTS_PER_FOLDER: usize = 1000;
 
 #[derive(PartialEq, Serialize, Deserialize)]
@@ -105,9 +107,9 @@ impl Folder {
     /// Starts or resumes a sweep, which no other process can then do.
     pub(super) fn claim(path: &Path, plan: &Plan, text: &str, plan_folder: &Path) -> Result<Self> {
         let shown = path.display();
-        let is_taken = super::merge::OUTPUTS
+        let is_taken = ResultFolder::FILES
             .iter()
-            .chain(&["points"])
+            .chain(&[SIMULATED, FAILURES, POINTS])
             .any(|name| path.join(name).exists());
         require!(
             path.join(MANIFEST).exists() || !is_taken,
@@ -160,7 +162,7 @@ impl Folder {
 
     fn file_of(&self, point: usize) -> PathBuf {
         self.path.join(format!(
-            "points/{:03}/{point:06}.json",
+            "{POINTS}/{:03}/{point:06}.json",
             point / POINTS_PER_FOLDER
         ))
     }

@@ -10,14 +10,6 @@ use std::ops::Range;
 use std::path::PathBuf;
 
 pub(super) const FAILURES: &str = "failures.jsonl";
-/// The files that a merge replaces.
-pub(super) const OUTPUTS: [&str; 5] = [
-    "results.jsonl",
-    "results.csv",
-    "report.html",
-    SIMULATED,
-    FAILURES,
-];
 
 #[derive(Default)]
 pub(super) struct Merged {
@@ -49,6 +41,7 @@ impl Merged {
                 all.missing += missing;
             }
         }
+        all.results.notes = plan.title.iter().cloned().chain(all.gaps(plan)).collect();
         Ok(all)
     }
 
@@ -81,7 +74,7 @@ impl Merged {
     }
 
     /// Returns where the report is.
-    pub(super) fn save(&self, folder: &Folder, plan: &Plan) -> Result<PathBuf> {
+    pub(super) fn save(&self, folder: &Folder) -> Result<PathBuf> {
         let save = || {
             let write =
                 |name: &str, text| OutputFile::claim(&folder.path.join(name), true)?.write(text);
@@ -91,7 +84,7 @@ impl Merged {
             }
             let mut files = ResultFolder::claim(&folder.path, true)?;
             files.simulated.clone_from(&self.results.simulated);
-            files.notes = plan.title.iter().cloned().chain(self.gaps(plan)).collect();
+            files.notes.clone_from(&self.results.notes);
             files
                 .save(&self.results.rows)
                 .map(|()| files.report_path().to_owned())

@@ -185,12 +185,12 @@ impl Sweep {
         }?;
 
         let merged = Merged::of(folder, plan, Samples::Keep)?;
-        let report = merged.save(folder, plan)?;
+        let report = merged.save(folder)?;
         let remedy = match merged.missing {
             0 => " --retry-failed runs those again.".into(),
             _ => format!(
                 " The tasks' logs are in {}; every node must see that folder and {}.",
-                out.join("slurm").display(),
+                out.join(slurm::SUBFOLDER).display(),
                 runner.perjoule.display()
             ),
         };
@@ -217,13 +217,9 @@ pub(crate) fn run_task(out: &Path, list: &Path, task: usize, root: &Path) -> Res
 /// What the sweep in `path` has measured so far, if there is one.
 pub(crate) fn results_in(path: &Path, samples: Samples) -> Result<Option<Results>> {
     // Its points may have been cleared away once it was merged.
-    let Some((folder, plan)) = Folder::open(path)?.filter(|_| path.join("points").exists()) else {
+    let Some((folder, plan)) = Folder::open(path)?.filter(|_| path.join(folder::POINTS).exists())
+    else {
         return Ok(None);
     };
-    let mut merged = Merged::of(&folder, &plan, samples)?;
-    merged
-        .results
-        .notes
-        .extend(plan.title.iter().cloned().chain(merged.gaps(&plan)));
-    Ok(Some(merged.results))
+    Ok(Some(Merged::of(&folder, &plan, samples)?.results))
 }

@@ -15,7 +15,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
-const SUBFOLDER: &str = "slurm";
+pub(super) const SUBFOLDER: &str = "slurm";
 const DEFAULT_MAX_ARRAY_SIZE: usize = 1001;
 const DEFAULT_POINTS_PER_TASK: usize = 10;
 /// The controller is shared, and may be away for a moment.
