@@ -150,10 +150,12 @@ pub(super) fn rows_of(table: &Table, name: &str) -> Result<Vec<Row>> {
         row.joules_per_op = row
             .joules_per_op
             .or(row.watts.map(|watts| watts / row.ops_per_s));
-        // As for `fit`, power that a table does not label was measured by its author.
-        row.energy_source = row
-            .energy_source
-            .or(row.joules_per_op.map(|_| EnergySource::Measured));
+        // As for `fit`, power that a table does not label was measured by its author, unless it names a profile.
+        let unlabelled = match row.energy_profile {
+            Some(_) => EnergySource::Estimated,
+            None => EnergySource::Measured,
+        };
+        row.energy_source = row.energy_source.or(row.joules_per_op.map(|_| unlabelled));
         Ok(row)
     };
     // In batches, so that the first error is the same every time.

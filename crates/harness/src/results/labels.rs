@@ -119,13 +119,15 @@ impl Row {
 
     /// Rows that differ in this are never pooled, and do not compete.
     pub(crate) fn set_up(&self) -> impl Eq + Hash + '_ {
-        let is_estimated = self.energy_source == Some(EnergySource::Estimated);
+        let unmeasured = self
+            .energy_source
+            .filter(|&source| source != EnergySource::Measured);
         (
             self.machine.type_key(),
             &self.build,
             &self.energy_profile,
             &self.energy_meter,
-            is_estimated,
+            unmeasured,
         )
     }
 }

@@ -95,3 +95,16 @@ fn a_gate_does_not_pass_what_it_cannot_see() {
     sandbox.write_rows("b", &[y]);
     sandbox.assert_refuses("compare a b", "no setting in common");
 }
+
+#[test]
+fn a_measured_commands_threads_are_unknown_and_not_zero() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "a",
+        std::fs::read(format!("{STORED}/measure.jsonl")).unwrap(),
+    );
+    assert_eq!(
+        sandbox.rows("compare a a")[0].get("threads"),
+        Some(&Value::Null)
+    );
+}

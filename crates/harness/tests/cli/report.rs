@@ -234,3 +234,18 @@ fn completions_know_the_commands() {
         );
     }
 }
+
+#[test]
+fn a_tables_estimated_and_simulated_power_never_passes_for_measured() {
+    let sandbox = Sandbox::new();
+    sandbox.write("t.csv", "threads,ops_per_s,watts,energy_source,energy_profile\n1,5,9,,\n2,5,9,simulated,\n3,5,9,,mine\n");
+    sandbox.succeed("report t.csv --out page.html");
+    let page = sandbox.read("page.html");
+    for source in ["measured", "simulated", "estimated"] {
+        assert_eq!(
+            page.matches(&format!("<th>Power ({source})")).count(),
+            1,
+            "{source}"
+        );
+    }
+}
