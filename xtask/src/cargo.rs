@@ -12,6 +12,10 @@ pub fn workspace() -> &'static Path {
         .expect("xtask is in the workspace")
 }
 
+pub fn target_folder() -> PathBuf {
+    std::env::var_os("CARGO_TARGET_DIR").map_or(workspace().join("target"), PathBuf::from)
+}
+
 impl Cargo {
     pub fn new(arguments: &[&str]) -> Self {
         let mut command = Command::new(std::env::var_os("CARGO").unwrap_or("cargo".into()));
@@ -21,11 +25,9 @@ impl Cargo {
 
     /// Builds with other flags, in a folder of its own so that no build evicts another.
     pub fn variant(mut self, name: &str, rustflags: &str) -> Self {
-        let target =
-            std::env::var_os("CARGO_TARGET_DIR").map_or(workspace().join("target"), PathBuf::from);
         self.0
             .arg("--target-dir")
-            .arg(target.join(name))
+            .arg(target_folder().join(name))
             .env("RUSTFLAGS", rustflags);
         self
     }

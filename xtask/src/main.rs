@@ -3,6 +3,7 @@
 mod cargo;
 mod checks;
 mod handover;
+mod released;
 mod validate;
 
 use anyhow::{Context, Result};
@@ -44,6 +45,15 @@ enum Task {
         #[arg(long, value_name = "FILE")]
         perjoule: Option<PathBuf>,
     },
+    /// Fail if a released public item, flag, JSON field or structure name has gone
+    Released {
+        /// The perjoule binary to check [default: a new release build]
+        #[arg(long, value_name = "FILE")]
+        perjoule: Option<PathBuf>,
+        /// For a release: add all that is there now to xtask/released.txt
+        #[arg(long)]
+        record: bool,
+    },
     /// Model-check the tree's latching, splitting and merging, and the smaller queues
     Loom,
     /// Run the structures' tests under AddressSanitizer, with leak checking
@@ -68,6 +78,7 @@ fn main() -> Result<()> {
                 .exec();
             Err(error).context("cannot start perjoule")
         }
+        Task::Released { perjoule, record } => released::run(perjoule, record),
         Task::Handover => handover::run(),
         Task::Peers {
             baseline,
