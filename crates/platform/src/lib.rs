@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 pub mod affinity;
+pub mod cgroup;
 mod cpu;
 pub mod energy;
 mod error;

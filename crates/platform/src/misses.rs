@@ -49,10 +49,15 @@ impl MissCounter {
                     }
                 },
             )),
-            (cache, branch) => Ok(Self {
-                cache: cache.ok(),
-                branch: branch.ok(),
-            }),
+            (cache, branch) => {
+                if let Some(error) = cache.as_ref().err().or(branch.as_ref().err()) {
+                    tracing::debug!("only one kind of miss can be counted: {error}");
+                }
+                Ok(Self {
+                    cache: cache.ok(),
+                    branch: branch.ok(),
+                })
+            }
         }
     }
 

@@ -133,6 +133,12 @@ impl Meter {
                 Err(error) => rejected.push((backend, error)),
             }
         }
+        for (backend, error) in &rejected {
+            tracing::debug!("the meter {backend} was passed over: {error}");
+        }
+        if let Some(meter) = &meter {
+            tracing::debug!("the meter {} works", meter.backend());
+        }
         Detection {
             meter,
             still,

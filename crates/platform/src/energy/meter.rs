@@ -140,7 +140,9 @@ fn spawn_sampler(
             let mut counters = counters.lock().unwrap_or_else(PoisonError::into_inner);
             for counter in counters.iter_mut() {
                 // A miss changes nothing, and the accumulator notices too long a gap.
-                let _ = counter.sample();
+                if let Err(error) = counter.sample() {
+                    tracing::trace!("a reading was missed: {}", error.cause());
+                }
             }
         }
     };

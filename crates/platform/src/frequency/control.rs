@@ -5,7 +5,6 @@ use super::journal::Journal;
 use super::policy::{self, GOVERNOR, MAX, MIN, Policy};
 use crate::{Error, Root};
 use std::fs::File;
-use std::io::Write;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 /// What cpufreq offers on a machine.
@@ -199,7 +198,7 @@ impl FrequencyControl {
             .hold(frequency)
     }
 
-    /// Restores the settings now, and says whether that worked. Dropping can only print it.
+    /// Restores the settings now, and says whether that worked. Dropping can only log it.
     ///
     /// # Errors
     ///
@@ -227,7 +226,7 @@ impl SharedSession {
     pub(super) fn restore_or_complain(&self) -> MutexGuard<'_, Option<Session>> {
         let mut session = self.lock();
         if let Some(Err(error)) = session.take().map(|session| session.journal.restore()) {
-            let _ = writeln!(std::io::stderr(), "error: {error}");
+            tracing::error!("{error}");
         }
         session
     }

@@ -75,6 +75,7 @@ impl Journal {
         let path = created.map_err(|error| {
             Error::io("write", &second, &error, "make /run or /dev/shm writable")
         })?;
+        tracing::debug!("the CPU frequency settings are saved in {}", path.display());
         Ok(Self { path, settings })
     }
 

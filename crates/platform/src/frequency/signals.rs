@@ -54,7 +54,9 @@ fn watch() -> io::Result<()> {
             // Held to the end, so that no other thread goes on to report an error instead.
             let _locks =
                 Vec::from_iter(sessions.iter().map(|session| session.restore_or_complain()));
-            let _ = signal_hook::low_level::emulate_default_handler(signal);
+            if let Err(error) = signal_hook::low_level::emulate_default_handler(signal) {
+                tracing::warn!("signal {signal} could not end the process: {error}");
+            }
         }
     };
     std::thread::Builder::new()
