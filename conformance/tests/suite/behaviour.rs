@@ -1,9 +1,9 @@
 //! What comes out, in which order, and how often it is dropped.
 
 use crate::Kind;
-use crate::testing::order::{FIFO, LIFO, keeps_order};
-use crate::testing::{Ledger, Tracked, effort, on_threads, seeded};
 use perjoule_structures::Collection;
+use perjoule_testing::keeps_order;
+use perjoule_testing::{Ledger, Tracked, effort, on_threads, seeded};
 use rand::RngExt;
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -73,8 +73,8 @@ pub fn delivers_once<C: Collection<u64>>(kind: Kind) {
 
 pub fn has_linearizable_histories<C: Collection<u32>>(kind: Kind) {
     let check = match kind {
-        Kind::Queue => keeps_order::<C, FIFO>,
-        Kind::Stack => keeps_order::<C, LIFO>,
+        Kind::Queue => keeps_order!(C, FIFO),
+        Kind::Stack => keeps_order!(C, LIFO),
         Kind::Bag => return,
     };
     for seed in 0..20 * effort() {

@@ -1,17 +1,13 @@
-//! What every queue, stack and bag must do, run on each entry of the catalogue. Sets are in [`sets`].
+//! What every queue, stack and bag must do, run on each of ours. Sets are in [`sets`].
 
 mod allocator;
 mod behaviour;
-#[path = "../../../crates/harness/src/catalogue/collections.rs"]
-mod collections;
 mod memory;
 mod sets;
 mod stall;
-#[path = "../../../crates/structures/src/testing/shared.rs"]
-#[allow(unused, reason = "the structures' own tests use the rest")]
-mod testing;
 
-use collections::types;
+use perjoule_structures::{self as types, Collection};
+use perjoule_testing::keeps_order;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Kind {
@@ -79,7 +75,7 @@ macro_rules! suite {
         }
     )*};
 }
-collections::collections!(suite);
+perjoule_structures::__collections!(suite,);
 
 trait NeitherSendNorSync<Candidate> {
     fn holds() {}
@@ -90,15 +86,31 @@ impl<T: Sync> NeitherSendNorSync<u16> for T {}
 
 #[test]
 fn the_stall_test_catches_a_lock() {
+    struct Locked<T>(std::sync::Mutex<Vec<T>>);
+
+    impl<T: Send> Collection<T> for Locked<T> {
+        fn with_capacity(capacity: usize) -> Self {
+            Self(Vec::with_capacity(capacity).into())
+        }
+
+        fn try_push(&self, item: T) -> Result<(), T> {
+            self.0.lock().unwrap().push(item);
+            Ok(())
+        }
+
+        fn try_pop(&self) -> Option<T> {
+            self.0.lock().unwrap().pop()
+        }
+    }
+
     let _turn = turn();
-    assert!(!stall::others_go_on::<types::MutexDeque<_>>(BLOCKING));
+    assert!(!stall::others_go_on::<Locked<_>>(BLOCKING));
 }
 
 #[test]
 fn the_history_check_catches_a_wrong_order() {
-    use testing::order::{FIFO, keeps_order};
     let _turn = turn();
-    assert!(!keeps_order::<types::TreiberStack<_>, FIFO>(
+    assert!(!keeps_order!(types::TreiberStack<_>, FIFO)(
         0,
         2,
         500,

@@ -1,8 +1,8 @@
 //! Memory under churn.
 
 use crate::allocator::live_bytes;
-use crate::testing::on_threads;
 use perjoule_structures::Collection;
+use perjoule_testing::on_threads;
 
 /// A byte kept per item, or 200 per thread, would exceed this.
 const TOLERATED_GROWTH: isize = 200_000;

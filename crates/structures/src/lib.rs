@@ -1,13 +1,12 @@
 #![doc = include_str!("../README.md")]
 
-// The test helpers that the conformance suite shares name the crate from outside.
-#[cfg(all(test, not(perjoule_loom)))]
-extern crate self as perjoule_structures;
-
 mod bag;
 mod collection;
 mod delta;
 mod elimination;
+mod lists;
+#[cfg(all(test, not(perjoule_loom)))]
+mod mechanisms;
 #[cfg(all(test, perjoule_loom))]
 mod model_check;
 mod parcel;
@@ -17,8 +16,6 @@ mod queue;
 pub mod reference;
 mod stack;
 mod sync;
-#[cfg(all(test, not(perjoule_loom)))]
-mod testing;
 
 pub use bag::{Bag, EdTree};
 pub use collection::Collection;

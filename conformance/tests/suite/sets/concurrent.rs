@@ -1,9 +1,9 @@
 //! Many threads' answers.
 
 use super::Set;
-use crate::testing::history::is_linearizable;
-use crate::testing::{effort, on_threads, seeded};
 use perjoule_structures::reference::UpperBound;
+use perjoule_testing::history::is_linearizable;
+use perjoule_testing::{effort, on_threads, seeded};
 use porcupine_rs::Operation;
 use rand::RngExt;
 use std::collections::{BTreeMap, BTreeSet};

@@ -2,8 +2,6 @@
 
 mod concurrent;
 mod sequential;
-#[path = "../../../../crates/harness/src/catalogue/trees.rs"]
-mod trees;
 
 use crate::turn;
 use perjoule_structures::DeltaSet;
@@ -124,7 +122,7 @@ macro_rules! suite {
         $(suite_of!($tree, Reference<reference::$tree>, $is_balanced);)*
     };
 }
-trees::trees!(suite);
+perjoule_structures::__trees!(suite);
 suite_of!(Tuned, DeltaSet<u64>, true);
 
 #[test]

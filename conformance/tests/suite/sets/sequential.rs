@@ -2,8 +2,8 @@
 
 use super::Set;
 use crate::allocator::live_bytes;
-use crate::testing::{effort, seeded};
 use perjoule_structures::reference::UpperBound;
+use perjoule_testing::{effort, seeded};
 use rand::RngExt;
 use std::collections::BTreeSet;
 

@@ -4,7 +4,6 @@ mod collections;
 #[cfg(test)]
 mod conformance;
 mod sets;
-mod trees;
 
 pub use sets::ConcurrentSet;
 pub(crate) use sets::GuardedSet;
@@ -113,7 +112,7 @@ macro_rules! tree_entries {
         }),*]
     };
 }
-static TREES: &[Structure] = trees::trees!(tree_entries);
+static TREES: &[Structure] = perjoule_structures::__trees!(tree_entries);
 
 macro_rules! entries {
     ($($collection:ident, $name:literal, $kind:ident, $progress:ident, $source:literal;)*) => {

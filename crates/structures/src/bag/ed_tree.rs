@@ -6,9 +6,9 @@
 //! the n-th push did. Threads that conflict on a toggle go to the balancer's array: a push
 //! and a pop eliminate each other, and two alike are *diffracted*, one to each side.
 
-use crate::MichaelScottQueue;
 use crate::collection::unbounded_collection;
 use crate::elimination::{EliminationArray, Meeting, Terms};
+use crate::queue::MichaelScottQueue;
 use crate::sync::preemption_point;
 use crossbeam_utils::CachePadded;
 use std::sync::atomic::AtomicBool;

@@ -8,8 +8,7 @@
 //! its own. Here an empty cell holds the position that it waits for, and an item carries
 //! its position. Epochs keep an item's address from returning while a thread still has it.
 
-use crate::Collection;
-use crate::collection::shared_by_moving;
+use crate::collection::{Collection, shared_by_moving};
 use crate::sync::preemption_point;
 use crossbeam_epoch::{self as epoch, Guard, Shared};
 use crossbeam_utils::CachePadded;

@@ -217,7 +217,7 @@ impl Stm {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::{on_threads, seeded};
+    use perjoule_testing::{on_threads, seeded};
     use rand::RngExt;
 
     #[test]

@@ -1,8 +1,10 @@
 //! Synchronisation primitives, swapped for loom's when the model checker runs.
 
 #[cfg(all(test, perjoule_loom))]
-#[path = "model_checked.rs"]
 pub(crate) mod atomic;
+#[cfg(all(test, not(perjoule_loom)))]
+pub(crate) mod interruption;
+
 #[cfg(not(all(test, perjoule_loom)))]
 pub(crate) use std::sync::{Mutex, atomic, atomic::AtomicU64 as SyncWord};
 #[cfg(all(test, perjoule_loom))]
@@ -18,7 +20,7 @@ pub(crate) const MODEL_CHECKING: bool = cfg!(all(test, perjoule_loom));
 #[inline(always)]
 pub(crate) fn preemption_point() {
     #[cfg(all(test, not(perjoule_loom)))]
-    crate::testing::interruption::at_preemption_point();
+    interruption::at_preemption_point();
 }
 
 /// Waits for another thread: spins, then yields, then sleeps.

@@ -1,7 +1,7 @@
 //! Many threads on few cores, with splits and merges all the time.
 
 use super::*;
-use crate::testing::{Ledger, effort, on_threads, seeded};
+use perjoule_testing::{Ledger, effort, on_threads, seeded};
 use rand::RngExt;
 use std::collections::BTreeMap;
 use std::fmt::Debug;

@@ -3,7 +3,7 @@
 //! A latch left held would hang the operations that follow.
 
 use super::*;
-use crate::testing::{Ledger, Tracked, compare_by_ord, on_threads, quiet_panic, seeded};
+use perjoule_testing::{Ledger, Tracked, compare_by_ord, on_threads, quiet_panic, seeded};
 use rand::RngExt;
 use std::cell::{Cell, RefCell};
 use std::cmp::Ordering;
@@ -92,7 +92,7 @@ struct Liar(Tracked);
 
 impl Ord for Liar {
     fn cmp(&self, _: &Self) -> Ordering {
-        thread_local!(static RANDOM: RefCell<crate::testing::Random> = RefCell::new(seeded(2)));
+        thread_local!(static RANDOM: RefCell<perjoule_testing::Random> = RefCell::new(seeded(2)));
         RANDOM.with_borrow_mut(|random| random.random_range(0..9).cmp(&4))
     }
 }

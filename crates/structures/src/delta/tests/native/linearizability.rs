@@ -1,8 +1,8 @@
 //! Recorded histories of all atomic operations, checked against a sequential map.
 
 use super::*;
-use crate::testing::history::is_linearizable;
-use crate::testing::{Random, compare_by_ord, effort};
+use perjoule_testing::history::is_linearizable;
+use perjoule_testing::{Random, compare_by_ord, effort};
 use rand::RngExt;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;

@@ -3,7 +3,7 @@
 use crate::delta::key::Prefix;
 use crate::delta::lanes::{Lanes, Width};
 use crate::delta::line::{Line, Simd};
-use crate::testing::seeded;
+use perjoule_testing::seeded;
 use rand::RngExt;
 
 const WIDTHS: [Width; 3] = [Width::U16, Width::U32, Width::U64];

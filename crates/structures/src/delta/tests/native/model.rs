@@ -1,7 +1,7 @@
 //! Random programs against `BTreeMap`, for each kind of key, node size and SIMD path.
 
 use super::*;
-use crate::testing::effort;
+use perjoule_testing::effort;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 use std::borrow::Borrow;

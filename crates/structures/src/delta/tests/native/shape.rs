@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::DeltaSet;
-use crate::testing::seeded;
+use perjoule_testing::seeded;
 use rand::RngExt;
 use rand::seq::SliceRandom;
 use std::fmt::Debug;

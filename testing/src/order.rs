@@ -1,16 +1,17 @@
 //! Sequential queues and stacks, for the linearizability checker.
 
 use super::history::record;
-use perjoule_structures::Collection;
 use porcupine_rs::{CheckResult, Operation, check_operations_timeout};
 use rand::RngExt;
 use std::collections::VecDeque;
 use std::time::Duration;
 
-pub(crate) const FIFO: bool = true;
-pub(crate) const LIFO: bool = false;
+/// The order of a queue.
+pub const FIFO: bool = true;
+/// The order of a stack.
+pub const LIFO: bool = false;
 /// The capacity of the bounded collections under test.
-pub(crate) const CAPACITY: usize = 3;
+pub const CAPACITY: usize = 3;
 
 #[derive(Clone, Debug)]
 enum Call {
@@ -47,8 +48,36 @@ impl<const ORDER: bool> porcupine_rs::Model for Sequential<ORDER> {
     }
 }
 
+/// A collection's constructor, push and pop.
+pub type Methods<C> = (
+    fn(usize) -> C,
+    fn(&C, u32) -> Result<(), u32>,
+    fn(&C) -> Option<u32>,
+);
+
+/// [`is_kept`] for a type, as a function of the other arguments. `Collection` must be in scope.
+#[macro_export]
+macro_rules! keeps_order {
+    ($collection:ty, $order:ident) => {
+        (|seed, threads, calls, prepare| {
+            $crate::order::is_kept::<$collection, { $crate::order::$order }>(
+                (
+                    Collection::with_capacity,
+                    Collection::try_push,
+                    Collection::try_pop,
+                ),
+                seed,
+                threads,
+                calls,
+                prepare,
+            )
+        }) as fn(u64, u64, usize, fn()) -> bool
+    };
+}
+
 /// Records random operations on a new `C`. Each thread first runs `prepare`.
-pub(crate) fn keeps_order<C: Collection<u32>, const ORDER: bool>(
+pub fn is_kept<C: Sync, const ORDER: bool>(
+    methods: Methods<C>,
     seed: u64,
     threads: u64,
     calls: usize,
@@ -57,7 +86,7 @@ pub(crate) fn keeps_order<C: Collection<u32>, const ORDER: bool>(
     // A rare history, with many calls preempted at once, takes the checker for ever. Another is recorded.
     let mut verdicts = (0..50).map(|_| {
         check_operations_timeout(
-            &history::<C, ORDER>(seed, threads, calls, prepare),
+            &history::<C, ORDER>(methods, seed, threads, calls, prepare),
             Duration::from_secs(1),
         )
     });
@@ -67,21 +96,22 @@ pub(crate) fn keeps_order<C: Collection<u32>, const ORDER: bool>(
         == CheckResult::Ok
 }
 
-fn history<C: Collection<u32>, const ORDER: bool>(
+fn history<C: Sync, const ORDER: bool>(
+    (with_capacity, try_push, try_pop): Methods<C>,
     seed: u64,
     threads: u64,
     calls: usize,
     prepare: fn(),
 ) -> Vec<Operation<Sequential<ORDER>>> {
-    let collection = C::with_capacity(CAPACITY);
+    let collection = with_capacity(CAPACITY);
     // More pops than pushes: the check is exponential in the collection's length.
     record(seed, threads, calls, |random| {
         prepare();
         if random.random_bool(0.6) {
-            return Call::Pop(collection.try_pop());
+            return Call::Pop(try_pop(&collection));
         }
         let item = random.random();
-        let accepted = collection.try_push(item).is_ok();
+        let accepted = try_push(&collection, item).is_ok();
         Call::Push { item, accepted }
     })
 }

@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::SeqCst;
 
 /// Runs `call` `calls` times on each of `threads` threads. It performs one
 /// operation, and returns it with its result. Says whether `M` explains them all.
-pub(crate) fn is_linearizable<M: Model>(
+pub fn is_linearizable<M: Model>(
     seed: u64,
     threads: u64,
     calls: usize,
@@ -17,7 +17,7 @@ pub(crate) fn is_linearizable<M: Model>(
 }
 
 /// The history that [`is_linearizable`] checks.
-pub(crate) fn record<M: Model>(
+pub fn record<M: Model>(
     seed: u64,
     threads: u64,
     calls: usize,

@@ -1,9 +1,7 @@
-//! What the tests of all structures share. The conformance suite reads this file too.
+//! What the tests of all structures share. It knows none of them, so their own crate can use it.
 
-#[path = "history.rs"]
-pub(crate) mod history;
-#[path = "order.rs"]
-pub(crate) mod order;
+pub mod history;
+pub mod order;
 
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -11,19 +9,21 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicIsize, AtomicUsize};
 use std::sync::{Arc, Barrier};
 
-pub(crate) type Random = Xoshiro256PlusPlus;
+/// The tests' generator.
+pub type Random = Xoshiro256PlusPlus;
 
-pub(crate) fn seeded(seed: u64) -> Random {
+/// A generator that repeats itself from run to run.
+pub fn seeded(seed: u64) -> Random {
     Random::seed_from_u64(seed)
 }
 
 /// How much longer than usual the stress tests run; `cargo xtask soak` raises it.
-pub(crate) fn effort() -> u64 {
+pub fn effort() -> u64 {
     std::env::var("PERJOULE_TEST_EFFORT").map_or(1, |text| text.parse().expect("a whole number"))
 }
 
 /// Runs `work` on `count` threads that start together, and returns their results.
-pub(crate) fn on_threads<R: Send>(count: u64, work: impl Fn(u64) -> R + Sync) -> Vec<R> {
+pub fn on_threads<R: Send>(count: u64, work: impl Fn(u64) -> R + Sync) -> Vec<R> {
     let start = Barrier::new(count as usize);
     let run = |thread| {
         start.wait();
@@ -37,23 +37,25 @@ pub(crate) fn on_threads<R: Send>(count: u64, work: impl Fn(u64) -> R + Sync) ->
 
 /// Counts the [`Tracked`] items that are alive, and can make one of their methods panic.
 #[derive(Debug, Default)]
-pub(crate) struct Ledger {
+pub struct Ledger {
     alive: AtomicIsize,
     calls_until_panic: AtomicUsize,
 }
 
 impl Ledger {
-    pub(crate) fn track(self: &Arc<Self>, number: u64) -> Tracked {
+    /// A new item.
+    pub fn track(self: &Arc<Self>, number: u64) -> Tracked {
         self.alive.fetch_add(1, SeqCst);
         Tracked(Box::new(number), Arc::clone(self))
     }
 
-    pub(crate) fn alive(&self) -> isize {
+    /// Items made or cloned, less those dropped.
+    pub fn alive(&self) -> isize {
         self.alive.load(SeqCst)
     }
 
     /// Makes the `nth` comparison or clone from now panic; 0 disarms.
-    pub(crate) fn panic_at(&self, nth: usize) {
+    pub fn panic_at(&self, nth: usize) {
         self.calls_until_panic.store(nth, SeqCst);
     }
 
@@ -66,16 +68,17 @@ impl Ledger {
 }
 
 /// Unwinds without the message and backtrace of the panic hook.
-pub(crate) fn quiet_panic() -> ! {
+pub fn quiet_panic() -> ! {
     std::panic::resume_unwind(Box::new("on purpose"))
 }
 
 /// A number on the heap, so that AddressSanitizer sees any misuse of it.
 #[derive(Debug)]
-pub(crate) struct Tracked(Box<u64>, Arc<Ledger>);
+pub struct Tracked(Box<u64>, Arc<Ledger>);
 
 impl Tracked {
-    pub(crate) fn number(&self) -> u64 {
+    /// What it was made from.
+    pub fn number(&self) -> u64 {
         *self.0
     }
 }
@@ -101,6 +104,7 @@ impl Ord for Tracked {
 }
 
 /// Derives the other comparison traits from `Ord`.
+#[macro_export]
 macro_rules! compare_by_ord {
     ($key:ty) => {
         impl PartialOrd for $key {
@@ -116,6 +120,5 @@ macro_rules! compare_by_ord {
         impl Eq for $key {}
     };
 }
-pub(crate) use compare_by_ord;
 
 compare_by_ord!(Tracked);

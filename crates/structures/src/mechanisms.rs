@@ -1,10 +1,9 @@
 //! Forces what sets each queue, stack and bag apart, and shows that it happened.
 //! What they all must do is in the workspace's conformance suite.
 
-use super::interruption::{YIELDS, interrupted, step};
-use super::order::{FIFO, LIFO, keeps_order};
-use super::{effort, on_threads};
+use crate::sync::interruption::{YIELDS, interrupted, step};
 use crate::*;
+use perjoule_testing::{effort, keeps_order, on_threads};
 use std::rc::Rc;
 
 fn drain<T>(collection: &impl Collection<T>) -> Vec<T> {
@@ -210,14 +209,14 @@ fn batches_stay_whole_and_in_order_across_blocks() {
 #[test]
 fn histories_stay_linearizable_when_threads_yield_before_every_exchange() {
     let checks = [
-        keeps_order::<MichaelScottQueue<_>, FIFO>,
-        keeps_order::<ValoisQueue<_>, FIFO>,
-        keeps_order::<TsigasZhangQueue<_>, FIFO>,
-        keeps_order::<GidenstamQueue<_>, FIFO>,
-        keeps_order::<BasketsQueue<_>, FIFO>,
-        keeps_order::<EliminationQueue<_>, FIFO>,
-        keeps_order::<TreiberStack<_>, LIFO>,
-        keeps_order::<EliminationStack<_>, LIFO>,
+        keeps_order!(MichaelScottQueue<_>, FIFO),
+        keeps_order!(ValoisQueue<_>, FIFO),
+        keeps_order!(TsigasZhangQueue<_>, FIFO),
+        keeps_order!(GidenstamQueue<_>, FIFO),
+        keeps_order!(BasketsQueue<_>, FIFO),
+        keeps_order!(EliminationQueue<_>, FIFO),
+        keeps_order!(TreiberStack<_>, LIFO),
+        keeps_order!(EliminationStack<_>, LIFO),
     ];
     for (number, check) in checks.into_iter().enumerate() {
         assert!(
