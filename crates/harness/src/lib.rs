@@ -3,6 +3,8 @@
 //! A [`Lab`] runs a [`SetWorkload`] or a [`QueueWorkload`] on [`Structure`]s from the
 //! [`catalogue()`], or on your own, and returns one [`Row`] per combination.
 //!
+//! Progress, notes and warnings are [`tracing`] events.
+//!
 //! ```
 //! use perjoule_harness::{Lab, LabOptions, SetWorkload, Structure};
 //!
@@ -16,32 +18,28 @@
 //! # Ok::<(), perjoule_harness::Error>(())
 //! ```
 
-mod campaign;
-mod catalogue;
 #[doc(hidden)]
 pub mod cli;
-mod compare;
-mod energy;
-mod error;
-mod files;
-mod format;
-mod import;
-mod measure;
-mod myriad;
-mod profile;
-mod report;
+mod ground;
+mod jobs;
 mod results;
-mod run;
-mod sweep;
-mod table;
-#[cfg(test)]
-mod testing;
-mod toml_text;
-mod workload;
+mod stages;
 
-pub use catalogue::{ConcurrentSet, Kind, Structure, catalogue};
-pub use error::Error;
+pub use ground::Error;
 pub use perjoule_structures::Collection;
 pub use results::{BlocksPerSearch, Build, EnergySource, Machine, Row, Sample};
-pub use run::{Lab, LabOptions};
-pub use workload::{Keys, Mode, QueueWorkload, SetWorkload, Wait};
+pub use stages::running::{ConcurrentSet, Kind, Structure, catalogue};
+pub use stages::running::{Keys, Lab, LabOptions, Mode, QueueWorkload, SetWorkload, Wait};
+
+impl Lab {
+    /// Finds the usable CPUs, and energy counters if there are any.
+    ///
+    /// # Errors
+    ///
+    /// If an option is out of range, or the profile, meter or a frequency cannot be had.
+    pub fn open(options: &LabOptions) -> Result<Self, Error> {
+        let mut lab = jobs::lab::open(options)?;
+        lab.terminal = options.progress.then(cli::terminal_if_unheard).flatten();
+        Ok(lab)
+    }
+}

@@ -1,17 +1,15 @@
 //! `perjoule bench`
 
 use super::Global;
-use super::console::{Console, note, warn};
+use super::console::Console;
 use super::lab_args::{FolderArguments, LabArguments, present};
-use crate::catalogue::Structure;
-use crate::error::Result;
-use crate::files::OutputFile;
-use crate::report::full_tables;
-use crate::results::{ResultFolder, Row};
-use crate::run::{Lab, check_gigahertz};
-use crate::workload::{
-    Keys, MandelbrotWorkload, Micro, MicroWorkload, Mode, Partition, QueueWorkload, SetWorkload,
-    Wait, distinct,
+use crate::ground::{OutputFile, Result, distinct};
+use crate::jobs::{bench, folder::ResultFolder};
+use crate::results::{Results, Row};
+use crate::stages::page::full_tables;
+use crate::stages::running::{
+    Keys, Lab, MandelbrotWorkload, Micro, MicroWorkload, Mode, Partition, QueueWorkload,
+    SetWorkload, Structure, Wait, check_gigahertz,
 };
 use std::path::PathBuf;
 
@@ -266,9 +264,7 @@ pub(super) fn run(command: &Command, global: &Global, console: &Console) -> Resu
         Command::Micro(arguments) => {
             let workload = arguments.job()?;
             measure(&arguments.common, global, console, |lab| {
-                let (rows, skipped) = lab.bench_micro(&workload)?;
-                skipped.iter().for_each(note);
-                Ok(rows)
+                lab.bench_micro(&workload)
             })
         }
     }
@@ -276,29 +272,11 @@ pub(super) fn run(command: &Command, global: &Global, console: &Console) -> Resu
 
 fn set(arguments: &SetArguments, global: &Global, console: &Console) -> Result<()> {
     let (mut structures, workload) = arguments.job()?;
-    let is_chosen = !arguments.selection.structure.is_empty();
-    for slow in structures
-        .iter()
-        .filter(|structure| workload.degenerates(structure))
-    {
-        let outcome = if is_chosen {
-            "this may take hours"
-        } else {
-            "it runs only if --structure names it"
-        };
-        warn(format_args!(
-            "ascending keys make {} a list; {outcome}",
-            slow.name
-        ));
-    }
-    structures.retain(|structure| is_chosen || !workload.degenerates(structure));
-    if !is_chosen && workload.check(&structures).is_err() {
-        warn(
-            "the report's trees do not fit in memory beside the other sets; they run only if --structure names them",
-        );
-        structures = Structure::sets_without_trees().into();
-    }
-    workload.check(&structures)?;
+    bench::choose_sets(
+        &mut structures,
+        !arguments.selection.structure.is_empty(),
+        &workload,
+    )?;
     measure(&arguments.common, global, console, |lab| {
         lab.bench_sets(&structures, &workload)
     })
@@ -309,7 +287,7 @@ fn mandelbrot(arguments: &MandelbrotArguments, global: &Global, console: &Consol
     let claim = |path| OutputFile::claim(path, arguments.common.folder.overwrite);
     let (image, mut drawn) = (arguments.image.as_deref().map(claim).transpose()?, None);
     measure(&arguments.common, global, console, |lab| {
-        let (rows, canvas) = lab.bench_mandelbrot(&structures, &workload)?;
+        let (rows, canvas) = bench::mandelbrot(lab, &structures, &workload)?;
         drawn = Some(canvas);
         Ok(rows)
     })?;
@@ -331,11 +309,13 @@ fn measure(
     let claim = |folder| ResultFolder::claim(folder, output.overwrite);
     let mut folder = output.out.as_deref().map(claim).transpose()?;
     console.say(lab.energy_notice())?;
-    let rows = bench(&lab)?;
+    let results = Results::from(bench(&lab)?);
     // If saving fails, the results are at least on the screen.
-    let saved = folder.as_mut().map_or(Ok(()), |folder| folder.save(&rows));
+    let saved = folder
+        .as_mut()
+        .map_or(Ok(()), |folder| folder.save(&results));
     present(
-        &rows,
+        &results.rows,
         full_tables,
         folder
             .as_ref()

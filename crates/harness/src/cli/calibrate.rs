@@ -2,16 +2,15 @@
 
 use super::Global;
 use super::bench::structures_named;
-use super::console::{Console, warn};
+use super::console::Console;
 use super::fit::write_and_present;
 use super::lab_args::LabArguments;
-use crate::campaign::{Campaign, Scope, representatives};
-use crate::error::Result;
-use crate::files::OutputFile;
-use crate::profile::name_for;
+use crate::ground::{OutputFile, Result, name_for};
+use crate::jobs::campaign::{Campaign, Scope, representatives};
 use perjoule_platform::Root;
 use perjoule_platform::frequency::Capability;
 use std::path::PathBuf;
+use tracing::warn;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -59,13 +58,13 @@ pub(super) fn run(arguments: &Arguments, global: &Global, console: &Console) -> 
         Capability::of(&Root::new(&global.root)),
         arguments.lab.freq_ghz.is_empty(),
     ) {
-        warn(format_args!(
+        warn!(
             "to model frequency too, pass --freq-ghz with a low, a middle and a high one of {}",
             offer.choices()
-        ));
+        );
     }
     if !lab.is_metered() {
-        warn(
+        warn!(
             "no energy counter works, so the profile will have throughput alone; see `perjoule doctor`",
         );
     }
@@ -76,7 +75,7 @@ pub(super) fn run(arguments: &Arguments, global: &Global, console: &Console) -> 
     let mut output = OutputFile::claim(&arguments.out, arguments.overwrite)?;
     console.say(plan)?;
     let mut rows = campaign.run(|_| Ok(()))?;
-    super::lab_args::show_warnings(&rows, usize::MAX);
+    super::lab_args::show_warnings(&crate::results::groups(&rows), usize::MAX);
     write_and_present(
         &campaign.fit(name_for(&arguments.out), "perjoule calibrate", &mut rows)?,
         &mut output,

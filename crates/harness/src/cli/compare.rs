@@ -1,11 +1,8 @@
 //! `perjoule compare`
 
-use super::console::{Console, warn};
-use crate::compare::{Comparison, Metric, Verdict, compare};
-use crate::error::{Error, Result, require};
-use crate::format::{UNAVAILABLE, optional, table};
-use crate::results::{Results, Samples};
-use crate::table::TableOptions;
+use super::console::Console;
+use crate::ground::{Error, Result, UNAVAILABLE, optional, require, table};
+use crate::stages::analysis::{Comparison, Metric, Verdict};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -38,12 +35,8 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<()> {
         (0.0..100.0).contains(&arguments.threshold),
         "--threshold takes a percentage from 0 to under 100"
     );
-    let mut sides = [Results::default(), Results::default()];
-    for (side, path) in sides.iter_mut().zip([&arguments.before, &arguments.after]) {
-        side.read(path, Samples::Keep, &TableOptions::default())?;
-    }
-    let (comparisons, warning) = compare(sides.each_ref(), arguments.threshold / 100.0)?;
-    warning.into_iter().for_each(warn);
+    let (before, after) = (&arguments.before, &arguments.after);
+    let comparisons = crate::jobs::report::compare(before, after, arguments.threshold / 100.0)?;
     let with = |verdict| {
         comparisons
             .iter()
@@ -82,7 +75,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<()> {
     match arguments.fail_on_regression && failing > 0 {
         true => Err(Error::failed(format!(
             "B is worse, missing or undecided in {}",
-            crate::format::counted(failing, "figure")
+            crate::ground::counted(failing, "figure")
         ))),
         false => Ok(()),
     }

@@ -1,19 +1,10 @@
 //! Standard output carries results, as text or as JSON Lines. All else goes to standard error.
 
-use crate::error::{Error, Result};
+use crate::ground::{Error, Result};
 use crate::results::json_line;
 use serde::Serialize;
 use std::fmt::Display;
 use std::io::{self, Write};
-
-/// Unlike `eprintln!`, this does not panic when nobody listens.
-pub(crate) fn note(message: impl Display) {
-    let _ = writeln!(io::stderr(), "{message}");
-}
-
-pub(crate) fn warn(message: impl Display) {
-    note(format_args!("warning: {message}"));
-}
 
 pub(super) struct Console {
     pub(super) json: bool,
@@ -33,7 +24,7 @@ impl Console {
     /// Prose that a reader needs with the results. With `--json` it goes to standard error.
     pub(super) fn say(&self, text: impl Display) -> Result<()> {
         if self.json {
-            note(text);
+            tracing::info!("{text}");
             return Ok(());
         }
         Self::print(text)

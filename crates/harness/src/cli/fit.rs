@@ -1,11 +1,11 @@
 //! `perjoule fit`
 
-use super::console::{Console, warn};
-use crate::error::{Error, Result};
-use crate::files::OutputFile;
-use crate::format::counted;
-use crate::profile::{Findings, Origin, Point, PowerProfile, Profile, Subject, fit_each, name_for};
-use crate::table::{Column, Record, Table, TableOptions};
+use super::console::Console;
+use super::table_args::TableArguments;
+use crate::ground::{OutputFile, Result, counted, grouped, name_for};
+use crate::jobs::fit::{Quantity, fit};
+use crate::results::Labeller;
+use crate::stages::analysis::{Findings, HEADLINE_KNOBS, Profile};
 use std::path::PathBuf;
 
 #[derive(clap::Subcommand)]
@@ -28,121 +28,22 @@ pub(super) struct Arguments {
     #[arg(long)]
     overwrite: bool,
     #[command(flatten)]
-    table: TableOptions,
+    pub(super) table: TableArguments,
 }
 
 impl Arguments {
-    pub(super) fn read(&self) -> Result<Table> {
-        Table::read(&self.file, &self.table)
-    }
-
-    /// The table's name, for the profile.
-    pub(super) fn source(&self) -> String {
-        self.file
-            .file_name()
-            .unwrap_or_default()
-            .to_string_lossy()
-            .into()
-    }
-
     pub(super) fn claim_output(&self) -> Result<OutputFile> {
         OutputFile::claim(&self.out, self.overwrite)
     }
 }
 
-/// Columns of results that change throughput, but that the models do not know.
-const UNMODELLED: [&str; 8] = [
-    "wait",
-    "placement",
-    "size",
-    "keys",
-    "ub_kib",
-    "region",
-    "pauses",
-    "parameters",
-];
-
-fn warn_of_pooling(table: &Table) {
-    for (name, index) in UNMODELLED
-        .iter()
-        .filter_map(|name| Some((name, table.position(name)?)))
-    {
-        let models =
-            crate::report::grouped(table.rows(), |&record| Subject::of_record(record).ok());
-        if models.iter().any(|records| {
-            records
-                .iter()
-                .any(|record| record.cell(index) != records[0].cell(index))
-        }) {
-            warn(format_args!(
-                "rows that differ in {name} are fitted as one model; keep one {name} in the table"
-            ));
-        }
-    }
-}
-
-/// What the row says of its power, if that is not "measured".
-pub(super) fn unmeasured(record: Record<'_>) -> Option<&str> {
-    record
-        .text(Column::EnergySource)
-        .filter(|source| !source.eq_ignore_ascii_case("measured"))
-}
-
-fn power_point(record: Record) -> Result<Point> {
-    if let Some(source) = unmeasured(record) {
-        return Err(record.error(format!(
-            "its power is {source}, not measured; fit a model to measurements only"
-        )));
-    }
-    Ok(Point {
-        freq_ghz: Some(record.number(Column::Frequency)?),
-        work_ns: None,
-        watts: Some(record.number(Column::Watts)?),
-        ..Point::of_record(record)?
-    })
-}
-
-fn throughput_point(record: Record) -> Result<(Subject, Point)> {
-    let point = Point {
-        ops_per_s: Some(record.number(Column::Throughput)?),
-        watts: record
-            .optional(Column::Watts)?
-            .filter(|_| unmeasured(record).is_none()),
-        ..Point::of_record(record)?
-    };
-    if point
-        .consumer_work_ns
-        .is_some_and(|work| Some(work) != point.work_ns)
-    {
-        return Err(record.error(
-            "its consumers work another time than its producers; fit to runs with equal work",
-        ));
-    }
-    Ok((Subject::of_record(record)?, point))
-}
-
 pub(super) fn run(command: &Command, console: &Console) -> Result<()> {
-    let (Command::Power(arguments) | Command::Throughput(arguments)) = command;
-    let table = arguments.read()?;
-    let unfit = |error| Error::in_file(&arguments.file, error);
-    let mut profile = Profile {
-        name: name_for(&arguments.out),
-        origin: Origin::new(&arguments.source(), None),
-        power: None,
-        throughput: Vec::new(),
+    let (arguments, quantity) = match command {
+        Command::Power(arguments) => (arguments, Quantity::Power),
+        Command::Throughput(arguments) => (arguments, Quantity::Throughput),
     };
-    if matches!(command, Command::Power(_)) {
-        table.require(&[Column::Threads, Column::Frequency, Column::Watts])?;
-        profile.power = Some(
-            PowerProfile::fit(table.rows().map(power_point).collect::<Result<_>>()?)
-                .map_err(unfit)?,
-        );
-    } else {
-        table.require(&[Column::Threads, Column::Throughput])?;
-        let points: Vec<_> = table.rows().map(throughput_point).collect::<Result<_>>()?;
-        warn_of_pooling(&table);
-        profile.throughput = fit_each(points).map_err(unfit)?;
-    }
+    let (name, options) = (name_for(&arguments.out), arguments.table.options());
+    let profile = fit(quantity, &arguments.file, &options, name)?;
     write_and_present(&profile, &mut arguments.claim_output()?, console)
 }
 
@@ -153,25 +54,24 @@ pub(super) fn write_and_present(
 ) -> Result<()> {
     let (text, findings) = profile.to_toml()?;
     output.write(&text)?;
+    let labeller = Labeller::among(&Vec::from_iter(
+        findings.iter().map(|found| found.subject.clone()),
+    ));
     let prefix = |found: &Findings| {
-        Some(found.subject.to_string())
+        Some(labeller.label(&found.subject))
             .filter(|name| !name.is_empty())
             .map(|name| name + ": ")
     };
     let warnings = findings
         .iter()
         .flat_map(|found| found.warnings.iter().map(move |warning| (warning, found)));
-    for shared in crate::report::grouped(warnings, |(warning, _)| *warning) {
+    for shared in grouped(warnings, |(warning, _)| *warning) {
         let prefix = if shared.len() == 1 {
             prefix(shared[0].1)
         } else {
             Some(format!("{} models: ", shared.len()))
         };
-        warn(format_args!(
-            "{}{}",
-            prefix.unwrap_or_default(),
-            shared[0].0
-        ));
+        tracing::warn!("{}{}", prefix.unwrap_or_default(), shared[0].0);
     }
     let describe = |found: &Findings| {
         let error = match found.holdout_error.zip(found.formula_error) {
@@ -190,7 +90,18 @@ pub(super) fn write_and_present(
             counted(found.rows, "row")
         )
     };
-    console.rows(&findings, || {
+    let row = |found: &Findings| {
+        let mut row = found.subject.to_json(&HEADLINE_KNOBS);
+        row.insert("setting".into(), labeller.label(&found.subject).into());
+        row.extend(
+            serde_json::json!(found)
+                .as_object()
+                .cloned()
+                .unwrap_or_default(),
+        );
+        row
+    };
+    console.rows(&Vec::from_iter(findings.iter().map(row)), || {
         Vec::from_iter(findings.iter().map(describe)).join("\n")
     })?;
     console.say(format_args!("Profile: {}", output.path().display()))

@@ -1,14 +1,15 @@
 //! The options that `study` and `bench` share, and the way both end.
 
 use super::Global;
-use super::console::{Console, warn};
-use crate::error::Result;
-use crate::report::{Group, accuracy, groups};
-use crate::results::Row;
-use crate::run::{Lab, LabOptions};
+use super::console::Console;
+use crate::ground::{Result, grouped};
+use crate::results::{Group, Row, groups};
+use crate::stages::page::accuracy;
+use crate::stages::running::{Lab, LabOptions};
 use perjoule_platform::energy::Backend;
 use perjoule_platform::topology::Placement;
 use std::path::{Path, PathBuf};
+use tracing::warn;
 
 /// Past this, warnings are left to the stored results.
 const SHOWN_WARNINGS: usize = 8;
@@ -53,7 +54,7 @@ pub(super) struct FolderArguments {
 
 impl LabArguments {
     pub(super) fn open(&self, global: &Global) -> Result<Lab> {
-        Lab::open(&LabOptions {
+        crate::jobs::lab::open(&LabOptions {
             root: global.root.clone(),
             reps: self.reps,
             seed: self.seed,
@@ -61,32 +62,28 @@ impl LabArguments {
             meter: self.energy.meter,
             frequencies_ghz: self.freq_ghz.clone(),
             profile: self.energy.profile.clone(),
-            progress: true,
+            progress: false,
         })
     }
 }
 
 /// Past `limit`, the rest are left to the report.
-pub(super) fn show_warnings(rows: &[Row], limit: usize) {
-    let groups = groups(rows);
+pub(super) fn show_warnings(groups: &[Group], limit: usize) {
     let all = groups.iter().flat_map(|group| {
         group
             .warnings()
             .into_iter()
             .map(|warning| (&group.title, warning))
     });
-    let warnings = crate::report::grouped(all, |(_, warning)| warning.clone());
+    let warnings = grouped(all, |(_, warning)| warning.clone());
     for same in warnings.iter().take(limit) {
         match &same[..] {
-            [(title, warning)] if groups.len() > 1 => warn(format_args!("{title}: {warning}")),
-            _ => warn(&same[0].1),
+            [(title, warning)] if groups.len() > 1 => warn!("{title}: {warning}"),
+            _ => warn!("{}", same[0].1),
         }
     }
     if warnings.len() > limit {
-        warn(format_args!(
-            "{} more warnings are in the report",
-            warnings.len() - limit
-        ));
+        warn!("{} more warnings are in the report", warnings.len() - limit);
     }
 }
 
@@ -97,15 +94,9 @@ pub(super) fn present(
     report: Option<&Path>,
     console: &Console,
 ) -> Result<()> {
-    show_warnings(
-        rows,
-        if report.is_some() {
-            SHOWN_WARNINGS
-        } else {
-            usize::MAX
-        },
-    );
-    let groups = groups(rows);
+    let mut groups = groups(rows);
+    show_warnings(&groups, report.map_or(usize::MAX, |_| SHOWN_WARNINGS));
+    groups.retain(|group| !group.is_held_out());
     console.rows(rows, || tables(&groups))?;
     console.say("")?;
     groups

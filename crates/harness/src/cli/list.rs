@@ -1,9 +1,8 @@
 //! `perjoule list`
 
 use super::console::Console;
-use crate::catalogue::{Structure, catalogue};
-use crate::error::Result;
-use crate::format::table;
+use crate::ground::{Result, table};
+use crate::stages::running::{Structure, catalogue};
 
 pub(super) fn run(console: &Console) -> Result<()> {
     let cells = |s: &Structure| {

@@ -1,4 +1,4 @@
-//! The command line. It is public for the binary's sake, and no stable Rust API.
+//! The top floor: arguments and printing. It is public for the binary's sake, and no stable Rust API.
 
 mod advise;
 mod bench;
@@ -16,14 +16,17 @@ mod predict;
 mod report;
 mod study;
 mod sweep;
+mod table_args;
+mod terminal;
 
-pub(crate) use console::{note, warn};
+pub(crate) use terminal::terminal_if_unheard;
 
-use crate::error::{Error, Result, require};
+use crate::ground::{Error, Result, require};
 use clap::{CommandFactory, Parser, Subcommand};
 use console::Console;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use tracing::{Level, error, info, warn};
 
 /// Which concurrent data structure, on how many threads, does the work for the fewest joules?
 #[derive(Parser)]
@@ -44,6 +47,12 @@ struct Global {
     /// Look for /sys and /dev under DIR
     #[arg(long, global = true, value_name = "DIR", default_value = "/")]
     root: PathBuf,
+    /// Also say what is being tried, and each run
+    #[arg(short, long, global = true, conflicts_with = "quiet")]
+    verbose: bool,
+    /// Show no notes and no progress; warnings stay
+    #[arg(short, long, global = true)]
+    quiet: bool,
 }
 
 #[derive(Subcommand)]
@@ -95,8 +104,15 @@ enum Command {
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
     let Arguments { command, global } = Arguments::parse();
+    let level = match (global.verbose, global.quiet) {
+        (true, _) => Level::DEBUG,
+        (_, true) => Level::WARN,
+        _ => Level::INFO,
+    };
+    // A program that has a subscriber of its own keeps it.
+    let _ = tracing::dispatcher::set_global_default(terminal::terminal(level));
     run(command, &global).unwrap_or_else(|error| {
-        note(format_args!("error: {error}"));
+        error!("{error}");
         ExitCode::from(if matches!(error, Error::Usage(_)) {
             2
         } else {
@@ -130,7 +146,7 @@ fn run(command: Command, global: &Global) -> Result<ExitCode> {
         Command::Myriad(command) => myriad::run(&command, console),
         Command::Sweep(arguments) => sweep::run(&arguments, global, console),
         Command::SweepTask(task) => {
-            crate::sweep::run_task(&task.out, &task.list, task.task, &global.root)
+            crate::jobs::sweep::run_task(&task.out, &task.list, task.task, &global.root)
         }
         Command::Report(arguments) => report::run(&arguments, console),
         Command::Compare(arguments) => compare::run(&arguments, console),
@@ -146,7 +162,7 @@ fn completions(shell: clap_complete::Shell) -> Result<()> {
 }
 
 /// Why a sweep's point with these `arguments` would be refused, as far as any machine can tell.
-pub(crate) fn check(arguments: &[String]) -> Result<(), String> {
+fn check(arguments: &[String]) -> Result<(), String> {
     let words = ["perjoule"]
         .into_iter()
         .chain(arguments.iter().map(String::as_str));
@@ -158,7 +174,9 @@ pub(crate) fn check(arguments: &[String]) -> Result<(), String> {
     let checked = match parsed.command {
         Command::Bench(command) => command.check(),
         Command::Myriad(command) => command.check(),
-        Command::Measure(arguments) => crate::run::check_gigahertz(arguments.freq_ghz.as_slice()),
+        Command::Measure(arguments) => {
+            crate::stages::running::check_gigahertz(arguments.freq_ghz.as_slice())
+        }
         _ => Ok(()),
     };
     checked.map_err(|error| error.to_string())
@@ -175,8 +193,8 @@ fn repair_frequency(global: &Global, command: &Command) {
             | Command::Doctor
     );
     match perjoule_platform::frequency::recover(&perjoule_platform::Root::new(&global.root)) {
-        Ok(true) => note("Restored the CPU frequency settings that an earlier run left changed."),
-        Err(error) if measures => warn(error),
+        Ok(true) => info!("Restored the CPU frequency settings that an earlier run left changed."),
+        Err(error) if measures => warn!("{error}"),
         _ => {}
     }
 }

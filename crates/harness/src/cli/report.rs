@@ -1,11 +1,9 @@
 //! `perjoule report`
 
 use super::console::Console;
-use crate::error::Result;
-use crate::files::OutputFile;
-use crate::report::Page;
-use crate::results::{Results, Samples};
-use crate::table::TableOptions;
+use super::table_args::TableArguments;
+use crate::ground::Result;
+use crate::jobs::report;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -23,32 +21,13 @@ pub(super) struct Arguments {
     #[arg(long)]
     overwrite: bool,
     #[command(flatten)]
-    table: TableOptions,
+    table: TableArguments,
 }
 
 pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<()> {
-    let mut results = Results::default();
-    for path in &arguments.results {
-        results.read(path, Samples::Drop, &arguments.table)?;
-    }
-    let page = Page::of(&results.rows, &results.simulated, &results.notes)?;
-    let mut files = Vec::new();
-    if let Some(folder) = &arguments.svg {
-        files.extend(
-            page.charts()?
-                .into_iter()
-                .map(|(name, svg)| (folder.join(name), svg)),
-        );
-    }
-    let charts = files.len();
-    files.extend(arguments.out.clone().map(|out| (out, page.html)));
-    // If one is in the way, none is written.
-    let claimed = files
-        .iter()
-        .map(|(path, _)| OutputFile::claim(path, arguments.overwrite));
-    for (mut file, (_, content)) in claimed.collect::<Result<Vec<_>>>()?.into_iter().zip(&files) {
-        file.write(content)?;
-    }
+    let results = report::read(&arguments.results, &arguments.table.options())?;
+    let (out, svg) = (arguments.out.as_deref(), arguments.svg.as_deref());
+    let charts = report::write(&results, out, svg, arguments.overwrite)?;
     let [report, svg] = [&arguments.out, &arguments.svg]
         .map(|path| path.as_ref().map(|path| path.to_string_lossy()));
     let summary =

@@ -1,12 +1,12 @@
 //! `perjoule sweep`
 
 use super::Global;
-use super::console::{Console, warn};
+use super::console::Console;
 use super::lab_args::present;
-use crate::error::{Error, Result};
-use crate::format::{counted, duration, printable};
-use crate::report::{leaders_table, notices};
-use crate::sweep::{Forecast, Sweep};
+use crate::ground::{Error, Result, counted, duration, printable};
+use crate::jobs::sweep::{Forecast, Sweep};
+use crate::results::notices;
+use crate::stages::page::leaders_table;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -35,14 +35,14 @@ pub(super) struct TaskArguments {
 }
 
 pub(super) fn run(arguments: &Arguments, global: &Global, console: &Console) -> Result<()> {
-    let sweep = Sweep::read(&arguments.plan)?;
+    let sweep = Sweep::read(&arguments.plan, super::check)?;
     let runs_here = if arguments.slurm {
         Ok(())
     } else {
         sweep.check_frequencies(&global.root)
     };
     let Some(out) = arguments.out.as_deref().filter(|_| !arguments.dry_run) else {
-        runs_here.unwrap_or_else(warn);
+        runs_here.unwrap_or_else(|error| tracing::warn!("{error}"));
         let forecast = sweep.forecast(arguments.out.as_deref(), &global.root)?;
         let title = sweep
             .plan
@@ -58,7 +58,7 @@ pub(super) fn run(arguments: &Arguments, global: &Global, console: &Console) -> 
         .into_iter()
         .try_for_each(|(_, notice)| console.say(notice))?;
     if !results.simulated.is_empty() {
-        console.say(crate::myriad::NOTICE)?;
+        console.say(crate::results::Simulated::NOTICE)?;
         console.rows(&results.simulated, || {
             counted(results.simulated.len(), "simulated row")
         })?;

@@ -1,15 +1,14 @@
 //! Result rows from a table: a `results.csv`, as a spreadsheet may have saved it, or any
 //! table of threads and throughput.
 
-use super::{EnergySource, FORMAT_VERSION, Row};
-use crate::error::Result;
-use crate::files::later_format;
-use crate::table::{Column, Record, Table};
+use super::{EnergySource, FORMAT_VERSION, KnobColumns, Role, Row};
+use crate::ground::{Column, Record, Result, Table, TableOptions, Version, is_among, name_for};
 use rayon::prelude::*;
 use serde_json::Value;
+use std::path::Path;
 
 /// The optional fields that are not numbers.
-const TEXTS: [&str; 16] = [
+const TEXTS: [&str; 17] = [
     "kind",
     "mode",
     "wait",
@@ -19,6 +18,7 @@ const TEXTS: [&str; 16] = [
     "memory",
     "distance",
     "parameters",
+    "question_parameters",
     "energy_source",
     "energy_meter",
     "energy_profile",
@@ -101,11 +101,7 @@ impl Field {
         let Some(text) = record.cell(self.index) else {
             return Ok(None);
         };
-        // The writer's guard against formulas.
-        let text = text
-            .strip_prefix('\'')
-            .filter(|rest| super::store::looks_like_formula(rest))
-            .unwrap_or(text);
+        let text = super::store::unguarded(text);
         Ok(match self.name.as_str() {
             "workload" | "kind" | "mode" | "wait" | "keys" | "partition" | "energy_source" => {
                 Some(text.to_lowercase().into())
@@ -130,22 +126,29 @@ impl Field {
     }
 }
 
-pub(super) fn rows_of(table: &Table, name: &str) -> Result<Vec<Row>> {
+pub(super) fn rows_of(table: &Table, path: &Path, options: &TableOptions) -> Result<Vec<Row>> {
     table.require(&[Column::Threads, Column::Throughput])?;
     let blank = serde_json::json!(Row {
         workload: "table".into(),
-        structure: name.into(),
+        structure: name_for(path),
         ..Row::current_format()
     });
+    let own = KnobColumns::new(table, |name| is_among(name, &options.knobs)).beyond_a_row()?;
     let mut template = Template::default();
     template.add(table, "", &blank);
-    let row = |record: Record| {
+    let row = |record: Record| -> Result<Row> {
         record
             .number(Column::Threads)
             .and(record.number(Column::Throughput))?;
         let mut row = template.fill(record)?;
-        if row.format_version != FORMAT_VERSION {
-            return Err(record.error(later_format(row.format_version, FORMAT_VERSION)));
+        let format_version = row.format_version;
+        (Version { format_version }.check(FORMAT_VERSION)).map_err(|cause| record.error(cause))?;
+        for (knob, value) in own.values(record)?.iter() {
+            row.add_parameter(
+                knob.name(),
+                &value.to_string(),
+                knob.role() == Role::Question,
+            );
         }
         row.joules_per_op = row
             .joules_per_op

@@ -1,22 +1,24 @@
-//! Result rows, and the files that hold them.
+//! The second floor: settings, rows and their files. It knows nothing of how they were
+//! measured, or will be drawn.
 
 mod command;
 mod from_table;
-mod labels;
+mod group;
 mod locality;
+mod notice;
 mod provenance;
 mod read;
 mod row;
+mod setting;
+mod simulated;
 mod store;
 mod summary;
 
-pub(crate) use command::CommandRow;
 pub use locality::BlocksPerSearch;
 pub use provenance::{Build, Machine};
-pub(crate) use read::{Results, Samples};
 pub(crate) use row::FORMAT_VERSION;
 pub use row::{EnergySource, Row, Sample};
-pub(crate) use store::{ResultFolder, SIMULATED, json_line, json_lines};
+pub(crate) use {command::*, group::*, notice::*, read::*, setting::*, simulated::*, store::*};
 
 /// The present moment, as stored files have it.
 pub(crate) fn now() -> String {

@@ -1,7 +1,6 @@
 //! One combination's results. The field names are those of `results.jsonl`.
 
 use super::{BlocksPerSearch, Build, Machine};
-
 use perjoule_model::{OpsPerSecond, Prediction};
 use serde::{Deserialize, Serialize};
 use std::fmt;
@@ -159,8 +158,11 @@ pub struct Row {
     pub active_w: Option<f64>,
     /// Its share for the work of the threads.
     pub dynamic_w: Option<f64>,
-    /// External commands: the plan's `params`, as `name=value`.
+    /// Knobs that have no field, such as a plan's `params`, as `name=value` with spaces between.
     pub parameters: Option<String>,
+    /// The names of those that belong to the question, such as an input's size, with spaces
+    /// between. Rows compete if they differ only in the others.
+    pub question_parameters: Option<String>,
     /// Every recorded run, in order.
     pub samples: Vec<Sample>,
 }
@@ -203,6 +205,20 @@ impl Row {
             format_version: FORMAT_VERSION,
             ..Self::default()
         }
+    }
+
+    /// What one operation is.
+    pub(crate) fn operation(&self) -> &'static str {
+        if self.region.is_some() { "pixel" } else { "op" }
+    }
+
+    pub(crate) fn rate_unit(&self) -> &'static str {
+        self.region.map_or("op/s", |_| "pixel/s")
+    }
+
+    /// Over all threads. A table, or another tool's log, may not tell.
+    pub(crate) fn cpu_seconds_per_op(&self) -> Option<f64> {
+        Some(self.cpu_seconds / self.ops as f64).filter(|seconds| seconds.is_normal())
     }
 
     /// Stores `prediction` times `factor`.

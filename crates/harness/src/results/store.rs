@@ -1,55 +1,12 @@
-//! `results.jsonl`, `results.csv` and `report.html` in one folder.
+//! Rows as JSON Lines and as CSV.
 
 use super::Row;
-
-use crate::error::{Error, Result};
-use crate::files::OutputFile;
-use crate::myriad::Simulated;
-use crate::report::Page;
+use crate::ground::{Error, Result, flattened};
 use serde::Serialize;
 use serde_json::Value;
-use std::path::Path;
 
-pub(super) const JSON_LINES: &str = "results.jsonl";
-const CSV: &str = "results.csv";
-const REPORT: &str = "report.html";
+pub(crate) const JSON_LINES: &str = "results.jsonl";
 pub(crate) const SIMULATED: &str = "myriad.jsonl";
-
-pub(crate) struct ResultFolder {
-    json_lines: OutputFile,
-    csv: OutputFile,
-    report: OutputFile,
-    /// What the report shows beside the rows.
-    pub(crate) simulated: Vec<Simulated>,
-    pub(crate) notes: Vec<String>,
-}
-
-impl ResultFolder {
-    pub(crate) const FILES: [&str; 3] = [JSON_LINES, CSV, REPORT];
-
-    pub(crate) fn claim(folder: &Path, overwrite: bool) -> Result<Self> {
-        let claim = |name| OutputFile::claim(&folder.join(name), overwrite);
-        Ok(Self {
-            json_lines: claim(JSON_LINES)?,
-            csv: claim(CSV)?,
-            report: claim(REPORT)?,
-            simulated: Vec::new(),
-            notes: Vec::new(),
-        })
-    }
-
-    /// Writes all rows so far. The raw results go first, as the others can be made from them.
-    pub(crate) fn save(&mut self, rows: &[Row]) -> Result<()> {
-        self.json_lines.write(json_lines(rows))?;
-        self.csv.write(&to_csv(rows)?)?;
-        self.report
-            .write(Page::of(rows, &self.simulated, &self.notes)?.html)
-    }
-
-    pub(crate) fn report_path(&self) -> &Path {
-        self.report.path()
-    }
-}
 
 pub(crate) fn json_line(row: &impl Serialize) -> String {
     serde_json::to_string(row).expect("rows have string keys only")
@@ -60,16 +17,10 @@ pub(crate) fn json_lines(rows: &[impl Serialize]) -> String {
 }
 
 /// The columns of `results.jsonl` but for the samples, with nested names joined by `_`.
-fn to_csv(rows: &[Row]) -> Result<String> {
+pub(crate) fn to_csv(rows: &[Row]) -> Result<String> {
     let mut writer = csv::Writer::from_writer(Vec::new());
     for (index, row) in rows.iter().enumerate() {
-        let mut cells = Vec::new();
-        flatten(
-            "",
-            serde_json::to_value(row).map_err(Error::failed)?,
-            &mut cells,
-        );
-        cells.retain(|(name, _)| name != "samples");
+        let cells = cells_of(row);
         if index == 0 {
             writer
                 .write_record(cells.iter().map(|(name, _)| name))
@@ -82,17 +33,12 @@ fn to_csv(rows: &[Row]) -> Result<String> {
     String::from_utf8(writer.into_inner().map_err(Error::failed)?).map_err(Error::failed)
 }
 
-fn flatten(name: &str, value: Value, cells: &mut Vec<(String, Value)>) {
-    let Value::Object(fields) = value else {
-        return cells.push((name.to_owned(), value));
+pub(super) fn cells_of(row: &Row) -> Vec<(String, Value)> {
+    let Value::Object(mut fields) = serde_json::json!(row) else {
+        unreachable!("a row is a struct");
     };
-    for (field, value) in fields {
-        flatten(
-            format!("{name}_{field}").trim_start_matches('_'),
-            value,
-            cells,
-        );
-    }
+    fields.shift_remove("samples");
+    flattened(fields)
 }
 
 fn cell(value: &Value) -> String {
@@ -108,8 +54,14 @@ fn cell(value: &Value) -> String {
 }
 
 /// A spreadsheet would run such text.
-pub(super) fn looks_like_formula(text: &str) -> bool {
+fn looks_like_formula(text: &str) -> bool {
     text.trim_start().starts_with(['=', '+', '-', '@'])
+}
+
+/// Without the mark that keeps it from being run.
+pub(super) fn unguarded(text: &str) -> &str {
+    let rest = text.strip_prefix('\'');
+    rest.filter(|rest| looks_like_formula(rest)).unwrap_or(text)
 }
 
 #[cfg(test)]

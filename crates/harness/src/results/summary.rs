@@ -1,8 +1,9 @@
 //! From samples to a row's medians and intervals.
 
-use super::{EnergySource, Row, Sample};
-use crate::format::counted;
+use super::{EnergySource, Row, Sample, Setting};
+use crate::ground::{counted, grouped};
 use perjoule_model::Summary;
+use std::collections::HashSet;
 
 /// The median, and the ends of its interval.
 fn spread(summary: Option<Summary>) -> [Option<f64>; 3] {
@@ -50,7 +51,8 @@ impl Row {
                 median(samples, |s| s.core_w),
                 median(samples, |s| s.uncore_w),
             );
-            self.energy_source = self.watts.map(|_| EnergySource::Measured);
+            let source = self.energy_source.unwrap_or(EnergySource::Measured);
+            self.energy_source = self.watts.map(|_| source);
         }
         let joules_per_op = |sample: &Sample| {
             Some(estimate.or(sample.watts)? / sample.ops_per_s).filter(|joules| joules.is_finite())
@@ -77,14 +79,44 @@ impl Row {
         disturbed.into_iter().chain(unmetered).collect()
     }
 
-    /// One row for each setting, with the samples of all its rows. Rows of different machine
-    /// types, builds or kinds of energy stay apart.
-    pub(crate) fn pool(rows: &[Self]) -> Vec<Self> {
-        let settings = crate::report::grouped(rows, |&row| (row.identity(), row.set_up()));
-        settings.iter().map(|rows| Self::pooled(rows)).collect()
+    /// One row for each setting, with the samples of all its rows.
+    pub(crate) fn pool(mut rows: Vec<Self>) -> Vec<Self> {
+        let settings = grouped(0..rows.len(), |&index| Setting::of(&rows[index]));
+        let mut is_first = vec![false; rows.len()];
+        for same in settings {
+            if same.len() > 1 {
+                rows[same[0]] = Self::pooled(Vec::from_iter(same.iter().map(|&at| &rows[at])));
+            }
+            is_first[same[0]] = true;
+        }
+        let mut is_first = is_first.into_iter();
+        rows.retain(|_| is_first.next() == Some(true));
+        rows
     }
 
-    fn pooled(rows: &[&Self]) -> Self {
+    /// A table's line, as the one run that it stands for.
+    fn as_sample(&self) -> Sample {
+        Sample {
+            seconds: self.seconds,
+            ops: self.ops,
+            ops_per_s: self.ops_per_s,
+            cpu_seconds: self.cpu_seconds,
+            watts: self.joules_per_op.map(|joules| joules * self.ops_per_s),
+            package_w: self.package_w,
+            core_w: self.core_w,
+            uncore_w: self.uncore_w,
+            dram_w: self.dram_w,
+            ..Sample::default()
+        }
+    }
+
+    fn pooled(mut rows: Vec<&Self>) -> Self {
+        // A file that was named twice has no more runs for that.
+        let mut seen = HashSet::new();
+        rows.retain(|row| {
+            row.started_at.is_empty() || seen.insert((&row.started_at, row.ops_per_s.to_bits()))
+        });
+        let rows = &rows[..];
         let mut pooled = Self {
             samples: Vec::new(),
             warnings: Vec::new(),
@@ -98,6 +130,7 @@ impl Row {
                 }
             }
             pooled.samples.extend_from_slice(&row.samples);
+            (pooled.samples).extend(row.samples.is_empty().then(|| row.as_sample()));
             pooled.lengthened |= row.lengthened;
         }
         pooled.watts = median(rows, |row| row.watts);
@@ -135,11 +168,12 @@ mod tests {
                 }],
                 ..Row::default()
             };
+            row.summarise_timing();
             row.warnings = row.sample_warnings();
             row
         };
         let memory = 63 << 30;
-        let rows = Row::pool(&[
+        let rows = Row::pool(vec![
             row("a", memory, 1.0),
             row("b", memory, 9.0),
             row("a", memory - 4096, 3.0),

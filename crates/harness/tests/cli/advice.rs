@@ -23,7 +23,10 @@ fn each_structure_gets_its_own_queue_model() {
         assert!(number(row, "low") < expected && expected < number(row, "high"));
     }
     sandbox.write("at.csv", "threads,work_ns\n1,1");
-    sandbox.assert_refuses(predict, "line 2: the columns structure, mode and update_percent must pick one of the profile's models: a; b");
+    sandbox.assert_refuses(
+        predict,
+        "line 2: the columns must pick one of the profile's models by structure: a; b",
+    );
     sandbox.assert_refuses(
         "predict power --profile p.toml --at at.csv",
         "no power model",

@@ -9,6 +9,7 @@ mod measure;
 mod myriad;
 mod power;
 mod report;
+mod settings;
 mod slurm;
 mod stored;
 mod support;

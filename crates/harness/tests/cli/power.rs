@@ -116,21 +116,3 @@ fn unusable_tables_and_profiles_are_refused() {
         sandbox.assert_refuses("predict power --profile p.toml --at t.csv", message);
     }
 }
-
-#[test]
-fn fitting_says_when_it_pools_rows_that_differ() {
-    let sandbox = Sandbox::new();
-    for (second, warns) in [("spin", false), ("park", true)] {
-        sandbox.write(
-            "t.csv",
-            format!("threads,ops_per_s,wait\n1,10,spin\n2,19,{second}\n"),
-        );
-        assert_eq!(
-            sandbox
-                .succeed("fit throughput t.csv --out p.toml --overwrite")
-                .stderr
-                .contains("differ in wait"),
-            warns
-        );
-    }
-}

@@ -122,6 +122,18 @@ impl Sandbox {
         fs::write(self.path(file), content).unwrap();
     }
 
+    /// Copies files from `tests/cases`.
+    pub fn with_cases(names: &[&str]) -> Self {
+        let (sandbox, cases) = (
+            Self::new(),
+            concat!(env!("CARGO_MANIFEST_DIR"), "/tests/cases"),
+        );
+        for name in names {
+            sandbox.write(name, fs::read(format!("{cases}/{name}")).unwrap());
+        }
+        sandbox
+    }
+
     pub fn write_rows(&self, file: &str, rows: &[Value]) {
         self.write(
             file,

@@ -258,3 +258,74 @@ fn the_shipped_plans_are_valid() {
     };
     assert!(plans.map(check).count() >= 11);
 }
+
+#[test]
+fn a_mistake_gets_its_line_and_cause() {
+    const PLAN: &str = "reps = 3\n[[run]]\nworkload = 'queue'\nstructure = ['bag', 'valois']\nthreads = [1, 2]\nfreq_ghz = [1.2, 2.4]\nseconds = 0.5\n";
+    let sandbox = Sandbox::new();
+    let huge = format!("threads = {0:?}\nwork_ns = {0:?}", Vec::from_iter(1..=1000));
+    for (from, to, expected) in [
+        (
+            "threads",
+            "thraeds",
+            "line 5: \"thraeds\" is no key of a queue run; those are workload, structure",
+        ),
+        ("reps", "size", "line 1: \"size\" is no key of a plan"),
+        ("reps = 3", "reps = 0", "line 1: reps cannot be 0"),
+        (
+            "reps = 3",
+            "format_version = 2\nnew = 1",
+            "upgrade perjoule",
+        ),
+        ("'queue'", "'heap'", "line 3: \"heap\" is no workload"),
+        ("'queue'", "queue", "line 3: "),
+        ("'valois'", "'avl'", "line 4: avl is a set"),
+        ("'bag'", "'sack'", "line 4: unknown structure"),
+        (
+            "structure = ['bag', 'valois']",
+            "",
+            "line 2: this run has no structure",
+        ),
+        (
+            "[1, 2]",
+            "[1, 0]",
+            "line 5: cannot run on 0 threads; threads takes",
+        ),
+        ("[1, 2]", "[]", "line 5: threads has 0 values"),
+        ("[1, 2]", "'1,2'", "line 5: \"1,2\" has a comma"),
+        ("[1, 2]", "[[1]]", "line 5: threads cannot take this array"),
+        (
+            "[1.2, 2.4]",
+            "[1,2, 2,4]",
+            "line 6: the commas in freq_ghz may be decimal",
+        ),
+        ("[1.2, 2.4]", "2400", "line 6: freq_ghz takes gigahertz"),
+        (
+            "0.5",
+            "'1,500'",
+            "line 7: seconds is \"1,500\", which is not one plain number",
+        ),
+        (
+            "seconds = 0.5",
+            "mode = 'wild'",
+            "line 7: invalid value 'wild'",
+        ),
+        (
+            "seconds = 0.5",
+            "workers = 2",
+            "line 7: threads is set on line 5 already",
+        ),
+        (
+            "threads = [1, 2]",
+            &huge,
+            "line 2: with this run the plan has over 1,000,000 points",
+        ),
+    ] {
+        sandbox.write("p.toml", PLAN.replace(from, to));
+        let message = sandbox.run("sweep p.toml --dry-run").stderr;
+        assert!(
+            message.starts_with("error: p.toml") && message.contains(expected),
+            "{message}"
+        );
+    }
+}

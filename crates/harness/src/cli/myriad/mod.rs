@@ -4,7 +4,7 @@ mod power;
 mod simulation;
 
 use super::console::Console;
-use crate::error::Result;
+use crate::ground::Result;
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {

@@ -1,13 +1,12 @@
 //! `myriad power` and `myriad derive`
 
-use crate::cli::console::{Console, warn};
+use crate::cli::console::Console;
 use crate::cli::fit;
-use crate::error::{Error, Result};
-use crate::format::{UNAVAILABLE, table};
-use crate::myriad::ChipProfile;
+use crate::ground::{Error, Result, UNAVAILABLE, table};
+use crate::jobs::myriad::{derive_chip, operations_in};
 use crate::results::EnergySource;
-use crate::table::{Column, Record};
-use perjoule_model::myriad::{Benchmark, ChipModel, Milliwatts};
+use crate::stages::analysis::ChipProfile;
+use perjoule_model::myriad::{ChipModel, Milliwatts};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -21,20 +20,6 @@ pub(in crate::cli) struct PowerArguments {
     /// Coefficients from `myriad derive` [default: the report's, for the Myriad1]
     #[arg(long, value_name = "FILE")]
     profile: Option<PathBuf>,
-}
-
-/// Splits a list, or a name that is run together as the report's `SauXorIauXor` is.
-fn operations_in(text: &str) -> Vec<String> {
-    let spaced = ["Sau", "Vau", "Iau", "Cmu"]
-        .iter()
-        .fold(text.to_owned(), |text, unit| {
-            text.replace(unit, &format!(" {unit}"))
-        });
-    let names = spaced.split(|c: char| c.is_whitespace() || ",;+|‖".contains(c));
-    names
-        .filter(|name| !name.is_empty() && !name.eq_ignore_ascii_case("idle"))
-        .map(String::from)
-        .collect()
 }
 
 pub(super) fn predict(arguments: &PowerArguments, console: &Console) -> Result<()> {
@@ -66,28 +51,9 @@ pub(super) fn predict(arguments: &PowerArguments, console: &Console) -> Result<(
 }
 
 pub(super) fn derive(arguments: &fit::Arguments, console: &Console) -> Result<()> {
-    let measurements = arguments.read()?;
-    measurements.require(&[Column::Threads, Column::Units, Column::Watts])?;
-    let benchmark = |record: Record| {
-        let units = record.text(Column::Units).ok_or_else(|| {
-            record.error("units has no value; name the operations, or write idle")
-        })?;
-        Ok(Benchmark::new(
-            record.number(Column::Threads)? as u32,
-            operations_in(units),
-            Milliwatts(record.number(Column::Watts)? * 1e3),
-        ))
-    };
-    let benchmarks: Vec<_> = measurements.rows().map(benchmark).collect::<Result<_>>()?;
-    let derived =
-        ChipModel::derive(&benchmarks).map_err(|error| Error::in_file(&arguments.file, error))?;
-    if !derived.separates_active_power {
-        warn(
-            "active power cannot be told from inter-operation costs; add a benchmark of idle SHAVEs, or one of three units",
-        );
-    }
-
-    let profile = ChipProfile::new(arguments.source(), &derived);
+    let derived = derive_chip(&arguments.file, &arguments.table.options())?;
+    let source = arguments.file.file_name().unwrap_or_default();
+    let profile = ChipProfile::new(source.to_string_lossy().into(), &derived);
     arguments.claim_output()?.write(profile.to_toml()?)?;
     console.rows(&[profile], || {
         let (model, shown) = (&derived.model, |Milliwatts(power)| format!("{power:.2} mW"));

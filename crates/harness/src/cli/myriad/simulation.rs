@@ -1,19 +1,14 @@
 //! `myriad queue`, `micro`, `compare` and `calibrate`
 
-use crate::cli::console::{Console, note};
-use crate::error::{Error, Result, require};
-use crate::files::OutputFile;
-use crate::format::table;
-use crate::myriad::{self, NOTICE, Simulated};
-use crate::report::simulated_table;
-
-use crate::workload::distinct;
+use crate::cli::console::Console;
+use crate::ground::{OutputFile, Result, distinct, require, table};
+use crate::jobs::myriad::{fields, parameters_with, simulate_queues};
+use crate::results::Simulated;
+use crate::stages::page::simulated_table;
+use crate::stages::running::myriad;
 use perjoule_platform::myriad::{Micro, Parameters, QueueRun, Roles, SHAVES, Variant};
-use serde_json::{Map, Value, json};
+use serde_json::json;
 use std::path::PathBuf;
-
-/// Spinning is simulated load by load, so time grows with the latencies.
-const MOST_PARAMETER: f64 = 10_000.0;
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct Machine {
@@ -77,40 +72,9 @@ pub(in crate::cli) struct MicroArguments {
     machine: Machine,
 }
 
-fn fields(parameters: Parameters) -> Map<String, Value> {
-    json!(parameters).as_object().cloned().unwrap_or_default()
-}
-
 impl Machine {
     fn parameters(&self) -> Result<Parameters> {
-        let mut fields = fields(Parameters::default());
-        let names = Vec::from_iter(fields.keys().cloned()).join(", ");
-        for setting in &self.set {
-            let (name, text) = setting.split_once('=').unwrap_or((setting, ""));
-            let unknown =
-                || Error::usage(format!("unknown parameter {name:?}; choose among {names}"));
-            let field = fields.get_mut(name.trim()).ok_or_else(unknown)?;
-            let number = text.trim().parse().unwrap_or(f64::NAN);
-            let (least, kind) = (
-                f64::from(u8::from(name.trim() == "megahertz")),
-                if field.is_u64() {
-                    "whole number"
-                } else {
-                    "number"
-                },
-            );
-            require!(
-                (least..=MOST_PARAMETER).contains(&number)
-                    && (field.is_f64() || number.fract() == 0.0),
-                "{name} cannot be {text:?}; give {name}=VALUE with a {kind} from {least} to {MOST_PARAMETER}"
-            );
-            *field = if field.is_u64() {
-                json!(number as u64)
-            } else {
-                json!(number)
-            };
-        }
-        serde_json::from_value(fields.into()).map_err(Error::usage)
+        parameters_with(&self.set)
     }
 }
 
@@ -131,7 +95,6 @@ impl QueueArguments {
         self.machine.parameters().map(drop)
     }
 
-    /// Counts that only a SHAVE server rules out are skipped, unless that leaves a variant without a run.
     fn runs(&self) -> Vec<QueueRun> {
         let variants = if self.variant.is_empty() {
             Variant::ALL.into()
@@ -149,34 +112,15 @@ impl QueueArguments {
             myriad::combinations(&variants, &distinct(&self.shaves), &Vec::from_iter(roles));
         runs.iter_mut()
             .for_each(|run| (run.operations, run.seed) = (self.ops, self.seed));
-        let is_crowded =
-            |run: &QueueRun| (run.variant.most_clients() + 1..=SHAVES).contains(&run.clients);
-        if runs.iter().any(is_crowded) && !runs.iter().all(is_crowded) {
-            note("A SHAVE server takes at most 6 clients; its larger runs are skipped.");
-            runs.retain(|run| !is_crowded(run));
-        }
         runs
     }
 }
 
 pub(super) fn queue(arguments: &QueueArguments, console: &Console) -> Result<()> {
-    let (parameters, runs) = (arguments.machine.parameters()?, arguments.runs());
-    let rows = match (&arguments.trace, &runs[..]) {
-        (None, _) => myriad::simulate(&runs, &parameters)?,
-        (Some(path), &[mut run]) => {
-            let mut file = OutputFile::claim(path, arguments.overwrite)?;
-            run.timeline = true;
-            let outcome = run.simulate(parameters)?;
-            file.write(outcome.chrome_trace().unwrap_or_default())?;
-            vec![Simulated::of(&run, &outcome, &parameters)?]
-        }
-        _ => {
-            return Err(Error::usage(
-                "--trace takes one run; give one --variant, --shaves and --mode",
-            ));
-        }
-    };
-    console.say(NOTICE)?;
+    let claim = |path| OutputFile::claim(path, arguments.overwrite);
+    let trace = arguments.trace.as_deref().map(claim).transpose()?;
+    let rows = simulate_queues(arguments.runs(), arguments.machine.parameters()?, trace)?;
+    console.say(Simulated::NOTICE)?;
     console.rows(&rows, || {
         let (header, lines) = simulated_table(&rows);
         table(&header, &lines)
@@ -201,9 +145,9 @@ pub(super) fn micro(arguments: &MicroArguments, console: &Console) -> Result<()>
         arguments
             .shaves
             .iter()
-            .map(|&shaves| crate::format::counted(shaves.into(), "SHAVE")),
+            .map(|&shaves| crate::ground::counted(shaves.into(), "SHAVE")),
     );
-    console.say(NOTICE)?;
+    console.say(Simulated::NOTICE)?;
     console.rows(&rows, || {
         table(
             &Vec::from_iter(

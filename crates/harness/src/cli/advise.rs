@@ -1,0 +1,218 @@
+//! `perjoule advise`
+
+use super::Global;
+use super::console::Console;
+use super::table_args::TableArguments;
+use crate::ground::{Result, optional, table};
+use crate::jobs::advise::{self, Ranked, Workload};
+use crate::results::{Labeller, estimated_notice};
+use crate::stages::running::{Kind, Mode};
+use perjoule_model::advice::{Goal, Objective};
+use perjoule_model::{OpsPerSecond, Watts};
+use std::path::PathBuf;
+
+/// The text output shows this many, and the next run.
+const SHOWN: usize = 10;
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Minimize {
+    Energy,
+    Time,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Needs {
+    /// Items come out in the order in which they went in
+    Fifo,
+    /// The newest item comes out first
+    Lifo,
+    /// Items may come out in any order
+    Any,
+    /// An ordered set
+    Set,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "The workload, with --profile")]
+struct WorkloadArguments {
+    /// What the structure must do
+    #[arg(long, value_enum, requires = "profile")]
+    needs: Option<Needs>,
+    /// Nanoseconds of parallel work per item
+    #[arg(long, value_name = "NS", default_value_t = 0, requires = "profile")]
+    work_ns: u32,
+    /// The consumers' work, if it differs from the producers'
+    #[arg(
+        long,
+        value_name = "NS",
+        requires = "profile",
+        conflicts_with = "verify"
+    )]
+    consumer_work_ns: Option<u32>,
+    /// Which threads push and which pop
+    #[arg(long, value_enum, default_value_t, requires = "profile")]
+    mode: Mode,
+    /// The percentage of a set's operations that insert or remove
+    #[arg(long, value_name = "PERCENT", default_value_t = 20, value_parser = clap::value_parser!(u8).range(..=100), requires = "profile")]
+    update: u8,
+    /// Run the three leaders, at their frequencies if the profile has any
+    #[arg(long, requires = "profile")]
+    verify: bool,
+}
+
+impl WorkloadArguments {
+    fn workload(&self) -> Workload {
+        Workload {
+            kinds: match self.needs {
+                Some(Needs::Fifo) => &[Kind::Queue],
+                Some(Needs::Lifo) => &[Kind::Stack],
+                Some(Needs::Set) => &[Kind::Set],
+                _ => &[Kind::Queue, Kind::Stack, Kind::Bag],
+            },
+            work_ns: self.work_ns.into(),
+            consumer_work_ns: self.consumer_work_ns.map(f64::from),
+            mode: self.mode,
+            update_percent: self.update,
+        }
+    }
+}
+
+#[derive(clap::Args)]
+#[command(group = clap::ArgGroup::new("basis").required(true).args(["measured", "profile"]))]
+pub(super) struct Arguments {
+    /// A table of the runs made so far; it may be empty
+    #[arg(long, value_name = "FILE", requires = "candidates")]
+    measured: Option<PathBuf>,
+    /// A table of the settings to choose among
+    #[arg(long, value_name = "FILE", requires = "measured")]
+    candidates: Option<PathBuf>,
+    #[command(flatten)]
+    table: TableArguments,
+    /// A profile from `perjoule calibrate`, in place of the two tables
+    #[arg(long, requires = "needs")]
+    profile: Option<PathBuf>,
+    #[command(flatten)]
+    workload: WorkloadArguments,
+    /// A power cap
+    #[arg(long, value_name = "W", value_parser = super::positive)]
+    max_watts: Option<f64>,
+    /// A throughput floor
+    #[arg(long, value_name = "X", value_parser = super::positive)]
+    min_ops_per_s: Option<f64>,
+    /// What to make least, per operation
+    #[arg(long, value_enum, default_value = "energy")]
+    minimize: Minimize,
+}
+
+pub(super) fn run(arguments: &Arguments, global: &Global, console: &Console) -> Result<()> {
+    let mut goal = Goal::default();
+    goal.minimize = match arguments.minimize {
+        Minimize::Energy => Objective::Energy,
+        Minimize::Time => Objective::Time,
+    };
+    (goal.max_power, goal.min_throughput) = (
+        arguments.max_watts.map(Watts),
+        arguments.min_ops_per_s.map(OpsPerSecond),
+    );
+    let ranking = match (
+        &arguments.measured,
+        &arguments.candidates,
+        &arguments.profile,
+    ) {
+        (Some(measured), Some(candidates), _) => {
+            advise::from_tables(measured, candidates, &arguments.table.options(), &goal)?
+        }
+        (_, _, Some(profile)) => {
+            let verify_under = arguments.workload.verify.then_some(&*global.root);
+            let ranking =
+                advise::from_profile(profile, &arguments.workload.workload(), &goal, verify_under)?;
+            console.say(estimated_notice(
+                ranking[0].energy_profile.as_deref().unwrap_or_default(),
+            ))?;
+            ranking
+        }
+        _ => unreachable!("the argument parser requires one of them"),
+    };
+    console.rows(
+        &Vec::from_iter(
+            (1..)
+                .zip(&ranking)
+                .map(|(rank, ranked)| ranked.to_json(rank)),
+        ),
+        || to_text(&ranking),
+    )
+}
+
+fn to_text(ranking: &[Ranked]) -> String {
+    let labeller = Labeller::among(&Vec::from_iter(
+        ranking.iter().map(|ranked| ranked.setting.clone()),
+    ));
+    let cells = |(
+        rank,
+        Ranked {
+            setting,
+            advice,
+            energy_source,
+            verified,
+            ..
+        },
+    ): (usize, &Ranked)| {
+        let notes = [
+            (advice.measure_next, "MEASURE NEXT"),
+            (advice.measured, "was run"),
+            (advice.pareto, "Pareto"),
+            (
+                advice
+                    .throughput
+                    .is_some_and(|throughput| throughput.extrapolates),
+                "extrapolated",
+            ),
+            (
+                advice.throughput.is_some() && !advice.feasible,
+                "may miss a limit",
+            ),
+        ];
+        let mut cells = vec![rank.to_string()];
+        cells.extend(labeller.cells(setting, ""));
+        cells.extend([
+            optional(advice.throughput.map(|p| p.value.0), "op/s"),
+            optional(advice.power.map(|p| p.value.0), "W"),
+            optional(advice.energy.map(|p| p.value.0), "J"),
+            energy_source.map_or(String::new(), |source| source.to_string()),
+            verified.as_ref().map_or(String::new(), |row| {
+                let error = advice
+                    .throughput
+                    .map_or(f64::NAN, |p| p.value.0 / row.ops_per_s - 1.0);
+                format!(
+                    "{} (predicted {:+.0} %)",
+                    optional(Some(row.ops_per_s), "op/s"),
+                    100.0 * error
+                )
+            }),
+            Vec::from_iter(notes.iter().filter(|note| note.0).map(|note| note.1)).join(", "),
+        ]);
+        cells
+    };
+    let shown = (1..)
+        .zip(ranking)
+        .filter(|(rank, ranked)| *rank <= SHOWN || ranked.advice.measure_next);
+    let mut header = [vec!["Rank".into()], labeller.header()].concat();
+    header.extend(
+        [
+            "Throughput",
+            "Power",
+            "Energy/op",
+            "Energy is",
+            "Verified",
+            "Notes",
+        ]
+        .map(Into::into),
+    );
+    let rest = (ranking.len() > SHOWN).then(|| {
+        format!(
+            "\n--json gives all {} candidates, with intervals.",
+            ranking.len()
+        )
+    });
+    table(&header, &Vec::from_iter(shown.map(cells))) + &rest.unwrap_or_default()
+}

@@ -1,0 +1,82 @@
+//! Ranking settings, from tables of runs or from a profile.
+
+mod from_profile;
+mod from_tables;
+
+pub(crate) use from_profile::{Workload, from_profile};
+pub(crate) use from_tables::from_tables;
+
+use crate::results::{EnergySource, Role, Row, Setting};
+use perjoule_model::Prediction;
+use perjoule_model::advice::Advice;
+use serde_json::{Map, Value, json};
+use tracing::warn;
+
+/// A candidate with what is believed of it.
+pub(crate) struct Ranked {
+    pub(crate) setting: Setting,
+    /// The candidate's own columns.
+    columns: Map<String, Value>,
+    pub(crate) advice: Advice,
+    pub(crate) energy_source: Option<EnergySource>,
+    pub(crate) energy_profile: Option<String>,
+    pub(crate) verified: Option<Row>,
+}
+
+fn warn_of_doubts(ranking: &[Ranked]) {
+    let settings = || ranking.iter().map(|ranked| &ranked.setting);
+    for knob in Setting::knobs_of(settings()) {
+        if knob.role() == Role::Question && knob.varies_in(settings()) {
+            warn!(
+                "the candidates differ in {}, which is part of the question; only those that share it do the same work",
+                knob.name()
+            );
+        }
+    }
+    if (ranking.first())
+        .is_some_and(|best| best.advice.throughput.is_some() && !best.advice.feasible)
+    {
+        warn!("no candidate is likely to meet the limits; the nearest come first");
+    }
+}
+
+impl Ranked {
+    pub(crate) fn to_json(&self, rank: usize) -> Map<String, Value> {
+        fn figures<T: Into<f64> + Copy>(
+            name: &str,
+            prediction: Option<Prediction<T>>,
+        ) -> [(String, Value); 3] {
+            let field = |suffix, of: fn(Prediction<T>) -> T| {
+                (
+                    format!("{name}{suffix}"),
+                    json!(prediction.map(|p| of(p).into())),
+                )
+            };
+            [
+                field("", |p| p.value),
+                field("_low", |p| p.low),
+                field("_high", |p| p.high),
+            ]
+        }
+        let (advice, verified) = (&self.advice, &self.verified);
+        let mut row = self.columns.clone();
+        row.extend(figures("ops_per_s", advice.throughput));
+        row.extend(figures("watts", advice.power));
+        row.extend(figures("joules_per_op", advice.energy));
+        let verdict = json!({
+            "energy_source": self.energy_source,
+            "energy_profile": self.energy_profile,
+            "extrapolates": advice.throughput.map(|throughput| throughput.extrapolates),
+            "measured": advice.measured,
+            "feasible": advice.feasible,
+            "rank": rank,
+            "pareto": advice.pareto,
+            "measure_next": advice.measure_next,
+            "verified_ops_per_s": verified.as_ref().map(|row| row.ops_per_s),
+            "verified_joules_per_op": verified.as_ref().and_then(|row| row.joules_per_op),
+            "verified_energy_source": verified.as_ref().and_then(|row| row.energy_source),
+        });
+        row.extend(verdict.as_object().cloned().unwrap_or_default());
+        row
+    }
+}

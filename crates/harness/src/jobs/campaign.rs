@@ -1,0 +1,231 @@
+//! The runs of `calibrate` and `study`.
+//!
+//! Runs are sized by time rather than by operations, so a campaign takes about as long
+//! on a slow machine or one with many cores.
+
+use crate::ground::{Error, Result, distinct};
+use crate::results::{Row, Setting};
+use crate::stages::analysis::Profile;
+use crate::stages::running::{
+    Kind, Lab, Mode, QueueWorkload, SHORTEST_METERED_SECONDS, SetWorkload, Structure,
+    WARM_UP_SCALE, catalogue,
+};
+
+/// Most telling first: our set and queue, the fastest comparison-based and radix peers, the
+/// report's reference queue, and what Rust programs use; then a stack and a bag.
+const REPRESENTATIVES: [&str; 11] = [
+    "delta-set",
+    "block-queue",
+    "bbtree",
+    "congee",
+    "michael-scott",
+    "crossbeam-seg",
+    "crossbeam-array",
+    "std-btree",
+    "std-mutex-deque",
+    "treiber",
+    "bag",
+];
+/// Rough costs outside the timed runs, for saying how long a campaign takes.
+const FILL_SECONDS_PER_KEY: f64 = 5e-7;
+const CHECK_SECONDS_PER_KEY: f64 = 3e-8;
+
+/// Up to `most`, in the catalogue's order.
+pub(crate) fn representatives(most: usize) -> Vec<Structure> {
+    let is_chosen = |structure: &Structure| {
+        REPRESENTATIVES
+            .iter()
+            .take(most)
+            .any(|&name| name == structure.name)
+    };
+    catalogue().iter().copied().filter(is_chosen).collect()
+}
+
+/// Values to fit the models on, and values to check them on.
+#[derive(Clone, Copy)]
+pub(crate) struct Levels<T: 'static> {
+    pub(crate) fitted: &'static [T],
+    pub(crate) held_out: &'static [T],
+}
+
+impl<T: Copy + PartialOrd> Levels<T> {
+    fn all(&self) -> Vec<T> {
+        let mut all = [self.fitted, self.held_out].concat();
+        all.sort_by(|a, b| a.partial_cmp(b).expect("levels are numbers"));
+        all
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Scope {
+    pub(crate) set_size: u64,
+    pub(crate) update_percents: Levels<u8>,
+    pub(crate) modes: &'static [Mode],
+    pub(crate) work_ns: Levels<f64>,
+    pub(crate) most_thread_counts: usize,
+}
+
+impl Scope {
+    /// The fewest runs that determine the models: time is linear in the update rate, a
+    /// queue's curve takes three amounts of work, and scaling three thread counts.
+    pub(crate) const CALIBRATION: Self = Self {
+        set_size: (1 << 22) - 1,
+        update_percents: Levels {
+            fitted: &[0, 50],
+            held_out: &[],
+        },
+        modes: &[Mode::Dedicated, Mode::Mixed],
+        work_ns: Levels {
+            fitted: &[0.0, 200.0, 1600.0],
+            held_out: &[],
+        },
+        most_thread_counts: 3,
+    };
+
+    /// The first and last of `counts`, and others evenly between.
+    fn thinned(&self, counts: &[usize]) -> Vec<usize> {
+        let kept = counts.len().min(self.most_thread_counts);
+        let pick = |step: usize| counts[(step * (counts.len() - 1)).div_ceil((kept - 1).max(1))];
+        distinct(&Vec::from_iter((0..kept).map(pick)))
+    }
+}
+
+pub(crate) struct Campaign<'a> {
+    lab: &'a Lab,
+    scope: Scope,
+    sets: Vec<Structure>,
+    queues: Vec<Structure>,
+    set_workload: SetWorkload,
+    queue_workloads: Vec<QueueWorkload>,
+}
+
+impl<'a> Campaign<'a> {
+    /// On a machine with little memory, the sets are halved until they fit.
+    pub(crate) fn plan(
+        lab: &'a Lab,
+        scope: Scope,
+        structures: Vec<Structure>,
+        seconds: f64,
+    ) -> Result<Self> {
+        let (sets, queues): (Vec<_>, Vec<_>) = structures
+            .into_iter()
+            .partition(|structure| structure.kind == Kind::Set);
+        let mut set_workload = SetWorkload::timed(seconds);
+        set_workload.threads = scope.thinned(&lab.thread_counts(&[]));
+        (set_workload.update_percents, set_workload.size) =
+            (scope.update_percents.all(), scope.set_size);
+        while set_workload.check(&sets).is_err() && set_workload.size > 1000 {
+            set_workload.size /= 2;
+        }
+        set_workload.check(&sets)?;
+        let queue_workload = |&mode: &Mode| {
+            let mut workload = QueueWorkload {
+                mode,
+                work_ns: scope.work_ns.all(),
+                seconds,
+                ..QueueWorkload::default()
+            };
+            workload.threads = scope.thinned(&workload.thread_counts(lab));
+            workload.check(&queues).map(|_| workload)
+        };
+        let queue_workloads = scope
+            .modes
+            .iter()
+            .map(queue_workload)
+            .collect::<Result<_>>()?;
+        Ok(Self {
+            lab,
+            scope,
+            sets,
+            queues,
+            set_workload,
+            queue_workloads,
+        })
+    }
+
+    /// Combinations of sets, and of queues.
+    pub(crate) fn combinations(&self) -> (usize, usize) {
+        let of_queues = |workload: &QueueWorkload| {
+            workload.work_ns.len() * self.lab.setting_count(&workload.threads)
+        };
+        (
+            self.sets.len()
+                * self.set_workload.update_percents.len()
+                * self.lab.setting_count(&self.set_workload.threads),
+            self.queues.len() * self.queue_workloads.iter().map(of_queues).sum::<usize>(),
+        )
+    }
+
+    /// Sizes the runs so that sets and queues are each timed for a total, at `reps` repetitions.
+    pub(crate) fn spread_over(&mut self, set_seconds: f64, queue_seconds: f64, reps: usize) {
+        let (sets, queues) = self.combinations();
+        let each = |total: f64, count: usize| {
+            (total / (count.max(1) as f64 * (reps as f64 + WARM_UP_SCALE))).max(0.002)
+        };
+        self.set_workload.seconds = Some(each(set_seconds, sets));
+        self.queue_workloads
+            .iter_mut()
+            .for_each(|workload| workload.seconds = each(queue_seconds, queues));
+    }
+
+    pub(crate) fn expected_seconds(&self) -> f64 {
+        let ((sets, queues), runs) = (self.combinations(), self.lab.reps() as f64 + WARM_UP_SCALE);
+        let floor = if self.lab.is_metered() {
+            1.3 * SHORTEST_METERED_SECONDS
+        } else {
+            0.0
+        };
+        let size = self.set_workload.size as f64;
+        let set_run =
+            self.set_workload.seconds.unwrap_or_default().max(floor) + size * CHECK_SECONDS_PER_KEY;
+        let queue_run = self
+            .queue_workloads
+            .first()
+            .map_or(0.0, |workload| workload.seconds.max(floor));
+        runs * (sets as f64 * set_run + queues as f64 * queue_run)
+            + self.sets.len() as f64 * size * FILL_SECONDS_PER_KEY
+    }
+
+    /// Measures, and passes all rows so far to `save` after each workload. Held-out
+    /// points are interleaved with the others, so that drift is not blamed on the models.
+    pub(crate) fn run(&self, mut save: impl FnMut(&[Row]) -> Result<()>) -> Result<Vec<Row>> {
+        let mut rows = Vec::new();
+        if !self.sets.is_empty() {
+            rows = self.lab.bench_sets(&self.sets, &self.set_workload)?;
+            save(&rows)?;
+        }
+        for workload in self
+            .queue_workloads
+            .iter()
+            .filter(|_| !self.queues.is_empty())
+        {
+            rows.extend(self.lab.bench_queues(&self.queues, workload)?);
+            save(&rows)?;
+        }
+        Ok(rows)
+    }
+
+    fn is_held_out(&self, row: &Row) -> bool {
+        row.update_percent
+            .is_some_and(|percent| self.scope.update_percents.held_out.contains(&percent))
+            || row
+                .work_ns
+                .is_some_and(|work| self.scope.work_ns.held_out.contains(&work))
+    }
+
+    /// Fits a profile without the held-out rows, and writes its predictions into those.
+    pub(crate) fn fit(&self, name: String, source: &str, rows: &mut [Row]) -> Result<Profile> {
+        let profile = Profile::of_rows(
+            name,
+            source,
+            &Vec::from_iter(rows.iter().filter(|row| !self.is_held_out(row))),
+        )?;
+        for row in rows.iter_mut().filter(|row| self.is_held_out(row)) {
+            let predicted = profile
+                .predict_throughput(&Setting::of(row))
+                .map_err(Error::failed)?;
+            row.set_predicted(predicted, 1.0);
+        }
+        Ok(profile)
+    }
+}

@@ -1,0 +1,190 @@
+//! What this machine can measure and control, and how to get the rest.
+
+use crate::ground::{Result, counted};
+use crate::stages::running::usable_topology;
+use perjoule_platform::energy::{Backend, Meter};
+use perjoule_platform::frequency::{self, Capability};
+use perjoule_platform::memory::NodeMemory;
+use perjoule_platform::misses::MissCounter;
+use perjoule_platform::topology::{Topology, format_cpu_list};
+use perjoule_platform::{Root, affinity};
+use serde::Serialize;
+use std::time::Duration;
+
+#[derive(Serialize)]
+pub(crate) struct Finding {
+    pub(crate) check: String,
+    pub(crate) ok: bool,
+    /// What was found, or the cause.
+    pub(crate) detail: String,
+    pub(crate) remedy: Option<String>,
+}
+
+/// What was found, or the cause and the remedy.
+type Outcome = Result<String, (String, String)>;
+
+fn finding(check: impl Into<String>, outcome: Outcome) -> Finding {
+    let (ok, check) = (outcome.is_ok(), check.into());
+    let (detail, remedy) = outcome.map_or_else(
+        |(cause, remedy)| (cause, Some(remedy)),
+        |detail| (detail, None),
+    );
+    Finding {
+        check,
+        ok,
+        detail,
+        remedy,
+    }
+}
+
+fn explained(error: perjoule_platform::Error) -> (String, String) {
+    (error.cause().into(), error.remedy().into())
+}
+
+fn lacking(cause: &str, remedy: &str) -> Outcome {
+    Err((cause.into(), remedy.into()))
+}
+
+pub(crate) fn examine(root: &Root) -> Result<Vec<Finding>> {
+    let topology = usable_topology(root)?;
+    let cpus = Vec::from_iter(topology.cpus().iter().map(|cpu| cpu.id));
+    let mut findings = vec![
+        finding(
+            "topology",
+            Topology::read(root)
+                .map(|whole| describe(&whole))
+                .map_err(explained),
+        ),
+        finding("pinning", pinning(&cpus)),
+        finding("remote memory", remote_memory(&topology)),
+    ];
+    findings.extend(energy(root));
+    let control =
+        Capability::of(root).map(|found| format!("{}: {}", found.driver, found.choices()));
+    findings.push(finding("frequency control", control.map_err(explained)));
+    let observed = frequency::observe_under_load(root, &cpus[..1]).map(|seen| {
+        format!(
+            "{:.2} GHz under load, by {}",
+            seen[0].frequency.gigahertz(),
+            seen[0].method
+        )
+    });
+    findings.push(finding("frequency check", observed.map_err(explained)));
+    let misses =
+        MissCounter::open().map(|_| "rows get cache and branch misses per operation".into());
+    findings.push(finding("miss counters", misses.map_err(explained)));
+    findings.push(finding(
+        "SIMD",
+        Ok(format!(
+            "delta-set uses the {} path",
+            perjoule_structures::Simd::active()
+        )),
+    ));
+    Ok(findings)
+}
+
+fn describe(topology: &Topology) -> String {
+    let efficient = topology
+        .cpus()
+        .iter()
+        .filter(|cpu| cpu.efficiency_core)
+        .count();
+    let parts = [
+        Some(counted(topology.sockets(), "socket")),
+        topology.nodes().map(|nodes| counted(nodes, "NUMA node")),
+        Some(counted(topology.cores(), "core")),
+        Some(counted(topology.cpus().len(), "hardware thread")),
+        (efficient > 0).then(|| format!("{efficient} of them on efficiency cores")),
+    ];
+    Vec::from_iter(parts.into_iter().flatten()).join(", ")
+}
+
+fn pinning(cpus: &[usize]) -> Outcome {
+    for &cpu in cpus {
+        let pinned = std::thread::spawn(move || affinity::pin_to(cpu)).join();
+        pinned
+            .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+            .map_err(explained)?;
+    }
+    Ok(format!(
+        "threads can be pinned to CPUs {}",
+        format_cpu_list(cpus)
+    ))
+}
+
+fn remote_memory(topology: &Topology) -> Outcome {
+    let home = topology.cpus()[0].node;
+    match topology
+        .cpus()
+        .iter()
+        .find_map(|cpu| cpu.node.filter(|_| cpu.node != home))
+    {
+        Some(node) => NodeMemory::new(1, Some(node))
+            .map(|_| format!("memory can be bound to node {node}"))
+            .map_err(explained),
+        None => lacking(
+            "the usable CPUs are all on one NUMA node",
+            "for remote runs of `bench micro`, use a machine with two",
+        ),
+    }
+}
+
+fn energy(root: &Root) -> Vec<Finding> {
+    let (mut findings, mut chosen) = (Vec::new(), None);
+    for &backend in Backend::ALL {
+        let mut detection = Meter::detect_among(root, &[backend]);
+        let outcome = match (detection.meter, detection.rejected.pop()) {
+            (Some(meter), _) => {
+                let detail = ["its counters advance".into()]
+                    .iter()
+                    .chain(meter.notes())
+                    .cloned()
+                    .collect::<Vec<_>>();
+                chosen.get_or_insert(meter);
+                Ok(detail.join("; "))
+            }
+            (None, rejection) => {
+                rejection.map_or(Ok(String::new()), |(_, error)| Err(explained(error)))
+            }
+        };
+        findings.push(finding(format!("meter: {backend}"), outcome));
+    }
+    let Some(meter) = chosen else {
+        let remedy =
+            "get one of the meters above to work, or pass --profile with a fit of this machine";
+        findings.push(finding(
+            "energy",
+            lacking("no meter works, so energy is estimated", remedy),
+        ));
+        return findings;
+    };
+    findings.push(finding(
+        "energy",
+        Ok(format!(
+            "measured through {}, the first meter that works",
+            meter.backend()
+        )),
+    ));
+    let ((), energy) = meter.measure(|| std::thread::sleep(Duration::from_millis(200)));
+    let split = energy.split();
+    let cores_remedy = "on AMD, pass --meter msr or use a kernel with the power_core PMU; Intel servers since Haswell have no such counter";
+    let dram_remedy =
+        "AMD and some Intel clients have no such counter; use a wall meter and `perjoule import`";
+    for (name, joules, remedy) in [
+        ("cores", split.cores, cores_remedy),
+        ("uncore", split.uncore, cores_remedy),
+        ("DRAM", split.dram, dram_remedy),
+    ] {
+        let watts = joules.map(|joules| {
+            Ok(format!(
+                "{:.1} W now, measured",
+                joules.0 / energy.duration().as_secs_f64()
+            ))
+        });
+        findings.push(finding(
+            format!("energy of {name}"),
+            watts.unwrap_or_else(|| lacking("this meter does not give it", remedy)),
+        ));
+    }
+    findings
+}

@@ -1,0 +1,100 @@
+//! The main job: sets and queues, the models' check, and a folder with the report.
+
+use super::campaign::{Campaign, Levels, Scope, representatives};
+use super::folder::ResultFolder;
+use crate::ground::{OutputFile, Result};
+use crate::results::{Results, SIMULATED, json_lines};
+use crate::stages::running::{Lab, LabOptions, Mode, catalogue, myriad};
+use std::path::{Path, PathBuf};
+
+pub(crate) struct StudyOptions<'a> {
+    pub(crate) quick: bool,
+    pub(crate) all: bool,
+    pub(crate) out: Option<&'a Path>,
+    pub(crate) overwrite: bool,
+}
+
+/// What is run, and the seconds for which sets and queues are timed.
+const FULL: (Scope, f64, f64) = (
+    Scope {
+        update_percents: Levels {
+            held_out: &[20],
+            ..Scope::CALIBRATION.update_percents
+        },
+        work_ns: Levels {
+            held_out: &[600.0],
+            ..Scope::CALIBRATION.work_ns
+        },
+        ..Scope::CALIBRATION
+    },
+    25.0,
+    50.0,
+);
+
+const QUICK_STRUCTURES: usize = 8;
+const QUICK: (Scope, f64, f64) = (
+    Scope {
+        set_size: (1 << 18) - 1,
+        update_percents: Levels {
+            fitted: &[20],
+            held_out: &[],
+        },
+        modes: &[Mode::Dedicated],
+        work_ns: Levels {
+            fitted: &[0.0, 1600.0],
+            held_out: &[600.0],
+        },
+        most_thread_counts: 2,
+    },
+    5.0,
+    8.0,
+);
+
+/// Also returns where the report is.
+pub(crate) fn study(lab: &Lab, options: &StudyOptions) -> Result<(Results, PathBuf)> {
+    let (scope, set_seconds, queue_seconds) = if options.quick { QUICK } else { FULL };
+    let subset = representatives(if options.quick {
+        QUICK_STRUCTURES
+    } else {
+        usize::MAX
+    });
+    let structures = if options.all {
+        catalogue().to_vec()
+    } else {
+        subset.clone()
+    };
+    let stretch = structures.len() as f64 / subset.len() as f64;
+    let mut campaign = Campaign::plan(lab, scope, structures, 1.0)?;
+    campaign.spread_over(
+        stretch * set_seconds,
+        stretch * queue_seconds,
+        LabOptions::default().reps,
+    );
+
+    let (path, overwrite) = (
+        options.out.map_or_else(unused_folder, Path::to_owned),
+        options.overwrite,
+    );
+    let mut folder = ResultFolder::claim(&path, overwrite)?;
+    let mut profile_file = OutputFile::claim(&path.join("profile.toml"), overwrite)?;
+    let mut simulated_file = OutputFile::claim(&path.join(SIMULATED), overwrite)?;
+    let mut results = Results::from(campaign.run(|rows| folder.save(&rows.to_vec().into()))?);
+    let profile = campaign.fit("study".into(), "perjoule study", &mut results.rows)?;
+    profile_file.write(&profile.to_toml()?.0)?;
+    results.simulated = myriad::whole_grid(&Default::default())?;
+    simulated_file.write(json_lines(&results.simulated))?;
+    folder.save(&results)?;
+    Ok((results, folder.report_path().into()))
+}
+
+/// `perjoule-results`, or else `perjoule-results-2` and so on.
+fn unused_folder() -> PathBuf {
+    let mut folder = PathBuf::from("perjoule-results");
+    for number in 2.. {
+        if folder.symlink_metadata().is_err() {
+            break;
+        }
+        folder = format!("perjoule-results-{number}").into();
+    }
+    folder
+}

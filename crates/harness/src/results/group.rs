@@ -1,0 +1,90 @@
+//! Rows that compete: those with the same question.
+
+use super::{Labeller, Role, Row, Setting};
+use crate::ground::grouped;
+use std::ops::Deref;
+
+/// A row among its rivals.
+#[derive(Clone)]
+pub(crate) struct Entrant<'a> {
+    pub(crate) row: &'a Row,
+    pub(crate) setting: Setting,
+    /// No rival has the same.
+    pub(crate) label: String,
+}
+
+impl Deref for Entrant<'_> {
+    type Target = Row;
+
+    fn deref(&self) -> &Row {
+        self.row
+    }
+}
+
+pub(crate) struct Group<'a> {
+    /// No other group has the same.
+    pub(crate) title: String,
+    /// Such as ` (set-up 2)` where there are several machines or builds. It ends the title.
+    pub(crate) set_up: String,
+    pub(crate) rows: Vec<Entrant<'a>>,
+    pub(crate) labeller: Labeller,
+}
+
+pub(crate) fn groups<'a>(rows: impl IntoIterator<Item = &'a Row>) -> Vec<Group<'a>> {
+    let rows = rows.into_iter().map(|row| (row, Setting::of(row)));
+    let members = grouped(rows, |(_, setting)| setting.question());
+    let questions = Vec::from_iter(members.iter().map(|rows| rows[0].1.question()));
+    let set_up = |question: &Setting| question.with_role(Role::SetUp).without(&["(energy)"]);
+    let set_ups = grouped(&questions, |question| set_up(question));
+    let set_ups = Vec::from_iter(set_ups.iter().map(|same| set_up(same[0])));
+    let titles = Labeller::among(&questions);
+    let group = |(rows, question): (Vec<(&'a Row, Setting)>, &Setting)| {
+        let own = set_up(question);
+        let set_up = match set_ups.iter().position(|other| *other == own) {
+            Some(index) if set_ups.len() > 1 => format!(" (set-up {})", index + 1),
+            _ => String::new(),
+        };
+        let choices = Vec::from_iter(rows.iter().map(|row| row.1.with_role(Role::Choice)));
+        let labeller = Labeller::among(&choices);
+        let entrant = |((row, setting), choices)| Entrant {
+            row,
+            setting,
+            label: labeller.label(choices),
+        };
+        Group {
+            title: titles.title(question) + &set_up,
+            set_up,
+            rows: rows.into_iter().zip(&choices).map(entrant).collect(),
+            labeller,
+        }
+    };
+    members.into_iter().zip(&questions).map(group).collect()
+}
+
+impl Group<'_> {
+    /// Amounts of work that were run only to check the models answer no question.
+    pub(crate) fn is_held_out(&self) -> bool {
+        (self.rows.iter()).all(|row| row.predicted_ops_per_s.is_some() && row.work_ns.is_some())
+    }
+
+    /// The rows' warnings. One that all rows share is given once.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        let is_shared =
+            |warning: &String| self.rows.iter().all(|row| row.warnings.contains(warning));
+        let shared = Vec::from_iter(
+            self.rows[0]
+                .warnings
+                .iter()
+                .filter(|w| is_shared(w))
+                .cloned(),
+        );
+        let own = self.rows.iter().flat_map(|row| {
+            let own = row
+                .warnings
+                .iter()
+                .filter(|warning| !shared.contains(warning));
+            own.map(|warning| format!("{}: {warning}", row.label))
+        });
+        shared.iter().cloned().chain(own).collect()
+    }
+}

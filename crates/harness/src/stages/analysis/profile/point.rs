@@ -1,0 +1,106 @@
+//! A setting as the models take it: a subject, which gets a model of its own, and a point.
+
+use crate::results::{EnergySource, Role, Row, Setting};
+use perjoule_model::{Coverage, Gigahertz, Setting as Resources};
+
+/// Stands for the one, unknown frequency of a table that has none.
+const UNSTATED_GHZ: f64 = 1.0;
+
+/// The knobs that the power model has terms for.
+pub(crate) const RESOURCES: [&str; 3] = ["threads", "sockets", "freq_ghz"];
+/// Those that the throughput model has besides.
+pub(crate) const WORK: [&str; 2] = ["work_ns", "consumer_work_ns"];
+/// The knobs that a row of predictions has a field for even where they are absent.
+pub(crate) const MODELLED_FIELDS: [&str; 7] = [
+    "structure",
+    "mode",
+    "update_percent",
+    "threads",
+    "sockets",
+    "freq_ghz",
+    "work_ns",
+];
+
+/// What a model of power is a model of.
+pub(crate) fn power_subject(setting: &Setting) -> Setting {
+    setting.only(|knob| knob.role() != Role::SetUp && !RESOURCES.contains(&knob.name()))
+}
+
+pub(crate) fn throughput_subject(setting: &Setting) -> Setting {
+    power_subject(setting).without(&WORK)
+}
+
+/// Whether half of the threads produce and half consume.
+pub(crate) fn is_dedicated(subject: &Setting) -> bool {
+    subject.text("mode") == Some("dedicated")
+}
+
+/// How it was run, and what came of it.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Point {
+    pub(crate) threads: u32,
+    pub(crate) sockets: Option<u32>,
+    pub(crate) freq_ghz: Option<f64>,
+    pub(crate) work_ns: Option<f64>,
+    /// If consumers work another time than producers.
+    pub(crate) consumer_work_ns: Option<f64>,
+    pub(crate) ops_per_s: Option<f64>,
+    pub(crate) watts: Option<f64>,
+}
+
+impl Point {
+    pub(crate) fn at(setting: &Setting) -> Self {
+        let [threads, sockets, freq_ghz] = RESOURCES.map(|name| setting.number(name));
+        let [work_ns, consumer_work_ns] = WORK.map(|name| setting.number(name));
+        Self {
+            threads: threads.unwrap_or(1.0) as u32,
+            sockets: sockets.map(|count| count as u32),
+            freq_ghz,
+            work_ns,
+            consumer_work_ns,
+            ..Self::default()
+        }
+    }
+
+    pub(crate) fn of_row(row: &Row) -> Self {
+        Self {
+            ops_per_s: Some(row.ops_per_s),
+            watts: (row.watts).filter(|_| row.energy_source == Some(EnergySource::Measured)),
+            ..Self::at(&Setting::of(row))
+        }
+    }
+
+    /// As a measurement has it.
+    pub(crate) fn resources(&self) -> Resources {
+        Resources::new(
+            self.threads,
+            self.sockets.unwrap_or(1),
+            Gigahertz(self.freq_ghz.unwrap_or(UNSTATED_GHZ)),
+        )
+    }
+
+    /// As a model of the points `fitted` should take it. A quantity that they never state
+    /// is ignored, and unstated sockets are filled in turn.
+    pub(super) fn resources_among(
+        &self,
+        fitted: &[Self],
+        coverage: Coverage,
+    ) -> Result<Resources, String> {
+        let mut setting = self.resources();
+        if self.sockets.is_none() || fitted[0].sockets.is_none() {
+            setting.sockets = coverage.sockets_for(self.threads);
+        }
+        if self.freq_ghz.is_none() && coverage.least.frequency != coverage.greatest.frequency {
+            return Err("it needs a freq_ghz, since the profile has several".into());
+        }
+        if self.freq_ghz.is_none() || fitted[0].freq_ghz.is_none() {
+            setting.frequency = coverage.greatest.frequency;
+        }
+        Ok(setting)
+    }
+
+    /// Whether it asks about a frequency of which `fitted` know nothing.
+    pub(super) fn adds_frequency_to(&self, fitted: &[Self]) -> bool {
+        self.freq_ghz.is_some() && fitted[0].freq_ghz.is_none()
+    }
+}

@@ -1,0 +1,13 @@
+//! Results for people: tables, and one HTML page with charts.
+
+mod accuracy;
+mod chart;
+mod document;
+mod figures;
+mod html;
+mod quantities;
+mod set_up;
+mod simulated;
+mod tables;
+
+pub(crate) use {accuracy::accuracy, document::Page, simulated::simulated_table, tables::*};

@@ -1,0 +1,95 @@
+//! What charts plot.
+
+use super::chart::{Axis, Point, Scale};
+use crate::results::{Entrant, Row};
+
+/// A figure and its interval.
+type Value = Option<(f64, Option<(f64, f64)>)>;
+
+pub(super) struct Metric {
+    /// `{}` stands for what an operation is.
+    name: &'static str,
+    unit: fn(&Row) -> &'static str,
+    is_energy: bool,
+    pub(super) higher_is_better: bool,
+    pub(super) value: fn(&Row) -> Value,
+}
+
+pub(super) const THROUGHPUT: Metric = Metric {
+    name: "Throughput",
+    unit: Row::rate_unit,
+    is_energy: false,
+    higher_is_better: true,
+    value: |row| Some((row.ops_per_s, row.ops_per_s_low.zip(row.ops_per_s_high))),
+};
+pub(super) const ENERGY: Metric = Metric {
+    name: "Energy per {}",
+    unit: |_| "J",
+    is_energy: true,
+    higher_is_better: false,
+    value: |row| {
+        Some((
+            row.joules_per_op?,
+            row.joules_per_op_low.zip(row.joules_per_op_high),
+        ))
+    },
+};
+pub(super) const EFFICIENCY: Metric = Metric {
+    name: "Operations per joule",
+    unit: |_| "op/J",
+    higher_is_better: true,
+    value: |row| {
+        (ENERGY.value)(row).map(|(joules, ends)| {
+            (
+                joules.recip(),
+                ends.map(|(low, high)| (high.recip(), low.recip())),
+            )
+        })
+    },
+    ..ENERGY
+};
+pub(super) const POWER: Metric = Metric {
+    name: "Power",
+    unit: |_| "W",
+    value: |row| Some((row.watts?, None)),
+    ..ENERGY
+};
+pub(super) const DRAM_ENERGY: Metric = Metric {
+    name: "DRAM energy per {}",
+    value: |row| Some((row.dram_w? / row.ops_per_s, None)),
+    ..ENERGY
+};
+pub(super) const CACHE_MISSES: Metric = Metric {
+    name: "Cache misses per {}",
+    unit: |_| "",
+    is_energy: false,
+    higher_is_better: false,
+    value: |row| Some((row.cache_misses_per_op?, None)),
+};
+pub(super) const BRANCH_MISSES: Metric = Metric {
+    name: "Branch misses per {}",
+    value: |row| Some((row.branch_misses_per_op?, None)),
+    ..CACHE_MISSES
+};
+
+impl Metric {
+    pub(super) fn name(&self, rows: &[&Entrant]) -> String {
+        self.name.replace("{}", rows[0].operation())
+    }
+
+    pub(super) fn axis(&self, rows: &[&Entrant], scale: Scale) -> Axis {
+        // The unit says the rest, and an axis has little room.
+        let name = self.name(rows).replace(EFFICIENCY.name, "Efficiency");
+        let name = if self.is_energy {
+            super::labelled(&name, rows)
+        } else {
+            name
+        };
+        Axis::new(name, (self.unit)(rows[0].row), scale)
+    }
+
+    pub(super) fn point(&self, row: &Row, x: Option<f64>) -> Option<Point> {
+        let ((y, interval), x) = (self.value)(row).zip(x)?;
+        (x.is_finite() && y.is_finite()).then_some(Point { x, y, interval })
+    }
+}

@@ -1,0 +1,90 @@
+//! Rows as tables.
+
+use crate::ground::{UNAVAILABLE, grouped, quantity, significant, span, table};
+use crate::results::{Entrant, Group, Labeller, Role, Row};
+
+/// Each group's rows under its title.
+pub(crate) fn full_tables(groups: &[Group]) -> String {
+    let titled = |group: &Group| {
+        let (header, lines) = cells(&group.labeller, &Vec::from_iter(&group.rows));
+        format!("\n{}\n{}", group.title, table(&header, &lines))
+    };
+    Vec::from_iter(groups.iter().map(titled)).join("\n")
+}
+
+/// One line for each group: its best row.
+pub(crate) fn leaders_table(groups: &[Group]) -> String {
+    // Joules of two kinds never share a column.
+    let leaders = groups
+        .iter()
+        .filter_map(|group| Some((group, group.best_row()?)));
+    let kinds = grouped(leaders, |(_, row)| (row.energy_source, row.operation()));
+    let table = |leaders: Vec<(&Group, &Entrant)>| {
+        let rows = Vec::from_iter(leaders.iter().map(|leader| leader.1));
+        let choices = Vec::from_iter(rows.iter().map(|row| row.setting.with_role(Role::Choice)));
+        let (mut header, mut lines) = cells(&Labeller::among(&choices), &rows);
+        header.insert(0, "Workload".into());
+        (lines.iter_mut().zip(leaders))
+            .for_each(|(line, (group, _))| line.insert(0, group.title.clone()));
+        format!("\n{}", table(&header, &lines))
+    };
+    Vec::from_iter(kinds.into_iter().map(table)).join("\n")
+}
+
+/// Such as `Power (estimated)`.
+pub(super) fn labelled(quantity: &str, rows: &[&Entrant]) -> String {
+    let source = rows.iter().find_map(|row| row.energy_source);
+    format!(
+        "{quantity} ({})",
+        source.map_or("unavailable".into(), |source| source.to_string())
+    )
+}
+
+/// The header and cells of a table of `rows`. Optional columns appear if a row has them.
+pub(super) fn cells(labeller: &Labeller, rows: &[&Entrant]) -> (Vec<String>, Vec<Vec<String>>) {
+    let (op, rate) = (rows[0].operation(), rows[0].rate_unit());
+    let mut header = labeller.header();
+    let mut lines = Vec::from_iter(
+        rows.iter()
+            .map(|row| labeller.cells(&row.setting, UNAVAILABLE)),
+    );
+    let mut column = |title: &str, is_optional: bool, cell: &dyn Fn(&Row) -> Option<String>| {
+        if !is_optional || rows.iter().any(|row| cell(row).is_some()) {
+            header.push(title.to_owned());
+            (lines.iter_mut().zip(rows))
+                .for_each(|(line, row)| line.push(cell(row).unwrap_or(UNAVAILABLE.into())));
+        }
+    };
+    column("Throughput", false, &|row| {
+        Some(quantity(row.ops_per_s, rate))
+    });
+    column("Interval", false, &|row| {
+        Some(span(row.ops_per_s, row.ops_per_s_low?, row.ops_per_s_high?))
+    });
+    column("Predicted", true, &|row| {
+        Some(quantity(row.region.and(row.predicted_ops_per_s)?, rate))
+    });
+    column(&format!("Time/{op}"), false, &|row| {
+        Some(quantity(row.ops_per_s.recip(), "s"))
+    });
+    column(&format!("CPU time/{op}"), true, &|row| {
+        Some(quantity(row.cpu_seconds_per_op()?, "s"))
+    });
+    column(&labelled("Power", rows), false, &|row| {
+        Some(quantity(row.watts?, "W"))
+    });
+    column(&labelled(&format!("Energy/{op}"), rows), false, &|row| {
+        Some(quantity(row.joules_per_op?, "J"))
+    });
+    type Count = fn(&Row) -> Option<f64>;
+    let counts: [(&str, Count); 4] = [
+        ("Lines/search", |row| row.blocks_per_search.of_64),
+        ("Pages/search", |row| row.blocks_per_search.of_4096),
+        ("Cache misses/op", |row| row.cache_misses_per_op),
+        ("Branch misses/op", |row| row.branch_misses_per_op),
+    ];
+    for (title, count) in counts {
+        column(title, true, &|row| count(row).map(significant));
+    }
+    (header, lines)
+}

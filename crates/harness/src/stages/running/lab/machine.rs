@@ -1,0 +1,211 @@
+//! The machine, made ready for benchmarks.
+
+use super::frequency::Level;
+use super::{Frequencies, OnSignal};
+use crate::ground::{Error, Result, distinct, require};
+use crate::results::{Build, Machine, Row};
+use crate::stages::running::{EnergyBasis, Estimator};
+use perjoule_platform::energy::Backend;
+use perjoule_platform::topology::{Cpu, Placement, Topology};
+use perjoule_platform::{Root, affinity};
+use std::path::PathBuf;
+
+const MAX_REPS: usize = 100_000;
+
+/// How a [`Lab`] runs whatever it is given.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct LabOptions {
+    /// The directory that stands for `/` when looking for `/sys` and `/dev`.
+    pub root: PathBuf,
+    /// Recorded runs of each combination.
+    pub reps: usize,
+    /// Fixes the keys, the operations and the order of runs.
+    pub seed: u64,
+    /// Which CPUs threads are pinned to.
+    pub placement: Placement,
+    /// The meter that must work. By default the first that does is used, if any.
+    pub meter: Option<Backend>,
+    /// Frequencies in GHz at which to run every combination. If there are any, the lab
+    /// holds the machine's cpufreq settings until it is dropped, and SIGINT, SIGTERM,
+    /// SIGHUP and SIGQUIT restore them and end the process.
+    pub frequencies_ghz: Vec<f64>,
+    /// A power profile to estimate from if energy cannot be measured, instead of the
+    /// reference machine's.
+    pub profile: Option<PathBuf>,
+    /// Whether to show progress on standard error, if the program has no `tracing` subscriber.
+    /// If it has one, that gets all progress, notes and warnings as events.
+    pub progress: bool,
+}
+
+impl Default for LabOptions {
+    fn default() -> Self {
+        Self {
+            root: "/".into(),
+            reps: 5,
+            seed: 1,
+            placement: Placement::Dense,
+            meter: None,
+            frequencies_ghz: Vec::new(),
+            profile: None,
+            progress: false,
+        }
+    }
+}
+
+/// Runs workloads on this machine.
+#[derive(Debug)]
+pub struct Lab {
+    pub(super) options: LabOptions,
+    /// The CPUs that this process may use.
+    pub(super) topology: Topology,
+    pub(super) basis: EnergyBasis,
+    pub(super) frequencies: Option<Frequencies>,
+    sparse_frequencies: bool,
+    machine: Machine,
+    /// Shows the runs' events, for a program that wants progress and has no subscriber.
+    pub(crate) terminal: Option<tracing::Dispatch>,
+}
+
+impl Lab {
+    /// [`open`](Self::open), with the profile already read.
+    pub(crate) fn open_with(options: &LabOptions, estimator: Estimator) -> Result<Self> {
+        let reps = options.reps;
+        require!(
+            (1..=MAX_REPS).contains(&reps),
+            "cannot repeat {reps} times; --reps takes 1 to {MAX_REPS}"
+        );
+        let root = Root::new(&options.root);
+        let topology = usable_topology(&root)?;
+        let order = topology
+            .place(&options.placement, topology.cpus().len())
+            .map_err(Error::usage)?;
+        let cpus = distinct(&Vec::from_iter(order.iter().map(|cpu| cpu.id)));
+        Ok(Self {
+            basis: EnergyBasis::find(&root, options.meter, estimator)?,
+            frequencies: Frequencies::prepare(
+                &root,
+                &options.frequencies_ghz,
+                &cpus,
+                OnSignal::RestoreAndEnd,
+            )?,
+            sparse_frequencies: false,
+            options: options.clone(),
+            machine: Machine::describe(&topology),
+            topology,
+            terminal: None,
+        })
+    }
+
+    /// Restores the frequency settings. Dropping does that too, but cannot report a failure.
+    ///
+    /// # Errors
+    ///
+    /// If they cannot be written.
+    pub fn close(self) -> Result<(), Error> {
+        self.frequencies.map_or(Ok(()), Frequencies::restore)
+    }
+
+    /// Where this lab's joules come from and why, to be shown with its results.
+    pub fn energy_notice(&self) -> String {
+        self.basis.notice()
+    }
+
+    /// Below the top frequency, runs only the fewest and the most threads. That is
+    /// enough for the models.
+    pub(crate) fn with_sparse_frequencies(mut self) -> Self {
+        self.sparse_frequencies = true;
+        self
+    }
+
+    /// The frequencies at which `threads`, one of `counts`, are run.
+    pub(super) fn levels_for(
+        &self,
+        threads: usize,
+        counts: &[usize],
+    ) -> impl Iterator<Item = &Level> {
+        let levels = self
+            .frequencies
+            .iter()
+            .flat_map(|frequencies| &frequencies.levels);
+        let top = levels.clone().map(|level| level.ghz).fold(0.0, f64::max);
+        let is_extreme = [counts.iter().min(), counts.iter().max()].contains(&Some(&threads));
+        levels.filter(move |level| !self.sparse_frequencies || is_extreme || level.ghz == top)
+    }
+
+    /// The number of thread and frequency settings that `counts` come to.
+    pub(crate) fn setting_count(&self, counts: &[usize]) -> usize {
+        counts
+            .iter()
+            .map(|&threads| self.levels_for(threads, counts).count().max(1))
+            .sum()
+    }
+
+    pub(crate) fn is_metered(&self) -> bool {
+        self.basis.meter().is_some()
+    }
+
+    pub(crate) fn reps(&self) -> usize {
+        self.options.reps
+    }
+
+    pub(crate) fn seed(&self) -> u64 {
+        self.options.seed
+    }
+
+    /// `wanted`, or if that is empty, 1, 2, 4 and so on, and the number of cores.
+    pub(crate) fn thread_counts(&self, wanted: &[usize]) -> Vec<usize> {
+        let cores = match &self.options.placement {
+            Placement::List(cpus) => distinct(cpus).len(),
+            _ => self.topology.cores(),
+        };
+        let powers = (0..)
+            .map(|exponent| 1 << exponent)
+            .take_while(|&count| count < cores);
+        match wanted {
+            [] => powers.chain([cores]).collect(),
+            _ => distinct(wanted),
+        }
+    }
+
+    /// Each CPU that the placement uses, once.
+    pub(crate) fn cpus_in_order(&self) -> Result<Vec<Cpu>> {
+        let order = self
+            .topology
+            .place(&self.options.placement, self.topology.cpus().len());
+        Ok(distinct(&order.map_err(Error::usage)?))
+    }
+
+    /// A row with everything that is known before measuring.
+    pub(crate) fn blank_row(&self, workload: &str, structure: &str, threads: usize) -> Row {
+        Row {
+            workload: workload.into(),
+            structure: structure.into(),
+            threads,
+            placement: self.options.placement.to_string(),
+            seed: self.options.seed,
+            started_at: crate::results::now(),
+            machine: self.machine.clone(),
+            build: Build::current(),
+            ..Row::current_format()
+        }
+    }
+}
+
+/// Threads run on this machine whatever the root, so one without CPUs falls back to it.
+pub(crate) fn usable_topology(root: &Root) -> Result<Topology> {
+    let allowed = affinity::allowed_cpus().map_err(Error::failed)?;
+    #[cfg(feature = "hwloc")]
+    if *root == Root::default()
+        && let Some(topology) = Topology::from_hwloc()
+            .map_err(Error::failed)?
+            .restricted_to(&allowed)
+    {
+        return Ok(topology);
+    }
+    let within = |root: &Root| Topology::read(root).ok()?.restricted_to(&allowed);
+    let topology = within(root)
+        .or_else(|| within(&Root::default()))
+        .or_else(|| Topology::flat(&allowed));
+    topology.ok_or_else(|| Error::failed("this process may use no CPU"))
+}

@@ -1,0 +1,17 @@
+//! Running workloads: pinned threads, interleaved repetitions, one row per combination.
+
+mod disturbance;
+mod frequency;
+mod interleave;
+mod machine;
+mod memory;
+mod provenance;
+mod summarise;
+mod team;
+
+pub(crate) use frequency::{Frequencies, OnSignal, check_gigahertz};
+pub(crate) use interleave::{Case, SHORTEST_METERED_SECONDS, WARM_UP_SCALE};
+pub(crate) use machine::usable_topology;
+pub use machine::{Lab, LabOptions};
+pub(crate) use memory::available_memory;
+pub(crate) use team::{Run, Stop, Team};

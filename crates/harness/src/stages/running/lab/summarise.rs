@@ -1,0 +1,81 @@
+//! From a combination's samples to its row.
+
+use super::Lab;
+use super::team::Run;
+use crate::ground::counted;
+use crate::results::{EnergySource, Row, Sample};
+use crate::stages::running::{Activity, EnergyBasis, Wait};
+
+use perjoule_platform::topology::Cpu;
+use std::collections::BTreeSet;
+
+impl Sample {
+    pub(super) fn of(run: &Run) -> Self {
+        let Run { window, ops, .. } = run;
+        let per_op = |count: Option<u64>| Some(count? as f64 / *ops as f64).filter(|_| *ops > 0);
+        let energy = window.energy.as_ref();
+        let split = energy.map(|energy| energy.split()).unwrap_or_default();
+        let watts = |joules: Option<perjoule_platform::energy::Joules>| {
+            Some(joules?.0 / energy?.duration().as_secs_f64())
+        };
+        Self {
+            seconds: window.seconds,
+            ops: *ops,
+            ops_per_s: *ops as f64 / window.seconds,
+            cpu_seconds: window.cpu_seconds,
+            watts: watts(split.total),
+            package_w: watts(split.package),
+            core_w: watts(split.cores),
+            uncore_w: watts(split.uncore),
+            dram_w: watts(split.dram),
+            cache_misses_per_op: per_op(window.cache_misses),
+            branch_misses_per_op: per_op(window.branch_misses),
+            disturbance: window.disturbance.clone(),
+            energy_problem: energy.and_then(|energy| energy.problems().into_iter().next()),
+        }
+    }
+}
+
+impl Lab {
+    pub(super) fn summarise(&self, mut row: Row, activity: Activity, cpus: &[Cpu]) -> Row {
+        let distinct = |of: fn(&Cpu) -> usize| BTreeSet::from_iter(cpus.iter().map(of)).len();
+        let cores = distinct(|cpu| cpu.core);
+        row.cpus = cpus.iter().map(|cpu| cpu.id).collect();
+        row.sockets = distinct(|cpu| cpu.socket);
+        row.summarise_timing();
+        match &self.basis {
+            EnergyBasis::Measured { meter, .. } => {
+                row.energy_meter = Some(meter.backend().to_string());
+                row.warnings.extend_from_slice(meter.notes());
+            }
+            EnergyBasis::Estimated { estimator, .. } => {
+                let mut busy_cores = cores as f64;
+                // Otherwise, missing CPU time is a disturbance, and no saving.
+                if row.wait == Some(Wait::Park.to_string()) {
+                    busy_cores = busy_cores.min(row.cpu_seconds / row.seconds);
+                }
+                let (shares, profile) = estimator.shares(activity, busy_cores, row.freq_ghz);
+                [row.static_w, row.active_w, row.dynamic_w] = shares.map(Some);
+                (row.watts, row.energy_profile) = (Some(shares.iter().sum()), Some(profile));
+                row.energy_source = Some(EnergySource::Estimated);
+            }
+        }
+        row.summarise_energy();
+        let crowded = (row.threads > cores).then(|| {
+            format!(
+                "more threads than cores: {} threads share {}",
+                row.threads,
+                counted(cores, "core")
+            )
+        });
+        let unoptimised =
+            cfg!(debug_assertions).then(|| "this is a debug build; use --release".to_owned());
+        row.warnings.extend(
+            crowded
+                .into_iter()
+                .chain(row.sample_warnings())
+                .chain(unoptimised),
+        );
+        row
+    }
+}
