@@ -4,6 +4,7 @@ mod cargo;
 mod checks;
 mod handover;
 mod released;
+mod twins;
 mod validate;
 
 use anyhow::{Context, Result};
@@ -45,6 +46,8 @@ enum Task {
         #[arg(long, value_name = "FILE")]
         perjoule: Option<PathBuf>,
     },
+    /// Race structures against themselves, and count the false winners; takes four minutes
+    Twins(twins::Arguments),
     /// Fail if a released public item, flag, JSON field or structure name has gone
     Released {
         /// The perjoule binary to check [default: a new release build]
@@ -79,6 +82,7 @@ fn main() -> Result<()> {
             Err(error).context("cannot start perjoule")
         }
         Task::Released { perjoule, record } => released::run(perjoule, record),
+        Task::Twins(arguments) => twins::run(arguments),
         Task::Handover => handover::run(),
         Task::Peers {
             baseline,

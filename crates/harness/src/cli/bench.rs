@@ -2,16 +2,19 @@
 
 use super::Global;
 use super::console::Console;
-use super::lab_args::{FolderArguments, LabArguments, present};
-use crate::ground::{OutputFile, Result, distinct};
+use super::lab_args::{FolderArguments, LabArguments, RaceArguments, present};
+use crate::ground::{Error, OutputFile, Result, distinct, require};
+use crate::jobs::race::{RUN_SECONDS, Race, schedule};
 use crate::jobs::{bench, folder::ResultFolder};
 use crate::results::{Results, Row};
-use crate::stages::page::full_tables;
 use crate::stages::running::{
-    Keys, Lab, MandelbrotWorkload, Micro, MicroWorkload, Mode, Partition, QueueWorkload,
-    SetWorkload, Structure, Wait, check_gigahertz,
+    Heats, Keys, Lab, MandelbrotWorkload, Micro, MicroWorkload, Mode, Partition, QueueWorkload,
+    SetWorkload, Structure, Wait, check_gigahertz, last_level_cache_bytes,
 };
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+
+/// On a large machine, the usual number of operations is over in a few milliseconds.
+const SHORTEST_USUAL_SECONDS: f64 = 0.1;
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
@@ -31,14 +34,27 @@ struct Common {
     folder: FolderArguments,
     #[command(flatten)]
     lab: LabArguments,
+    #[command(flatten)]
+    race: RaceArguments,
+}
+
+impl Common {
+    fn race(&self) -> Option<Race> {
+        let margin = self.race.margin.share();
+        (self.race.time_budget).map(|seconds| Race { seconds, margin })
+    }
+
+    fn schedule(&self, heats: Result<Heats>) -> Result<Vec<Row>> {
+        schedule(self.race(), vec![heats?], |_| Ok(()))
+    }
 }
 
 #[derive(clap::Args)]
 struct Selection {
-    /// Structures to run [default: all that fit, or two for mandelbrot; see `perjoule list`]
+    /// Structures to run [default: all that fit, or two for mandelbrot; see `perjoule list`]. NAME#2 enters one again
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     structure: Vec<String>,
-    /// Total thread counts [default: powers of two up to the number of cores]
+    /// Total thread counts [default: powers of two, and where a socket, the cores and the hardware threads end]
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     threads: Vec<usize>,
 }
@@ -58,9 +74,12 @@ pub(super) struct SetArguments {
     /// Keys in the set at the start
     #[arg(long, value_name = "N", default_value_t = SetWorkload::default().size)]
     size: u64,
-    /// Operations in one run, over all threads
-    #[arg(long, value_name = "N", default_value_t = SetWorkload::default().ops)]
-    ops: u64,
+    /// Operations in one run, over all threads [default: 5000000, or more to last 0.1 s]
+    #[arg(long, value_name = "N")]
+    ops: Option<u64>,
+    /// The length of one run, in place of --ops [default in a race: 0.025]
+    #[arg(long, value_name = "S", conflicts_with = "ops")]
+    seconds: Option<f64>,
     /// How keys are chosen
     #[arg(long, value_enum, default_value_t)]
     keys: Keys,
@@ -78,9 +97,9 @@ pub(super) struct QueueArguments {
     /// Nanoseconds of parallel work per item
     #[arg(long, value_name = "LIST", value_delimiter = ',', default_value = "0")]
     work_ns: Vec<f64>,
-    /// The length of one run
-    #[arg(long, value_name = "S", default_value_t = QueueWorkload::default().seconds)]
-    seconds: f64,
+    /// The length of one run [default: 0.5, or in a race 0.025]
+    #[arg(long, value_name = "S")]
+    seconds: Option<f64>,
     /// Which threads push and which pop
     #[arg(long, value_enum, default_value_t)]
     mode: Mode,
@@ -138,7 +157,7 @@ pub(super) struct MicroArguments {
     /// Microbenchmarks to run [default: all]
     #[arg(long, value_name = "LIST", value_delimiter = ',', value_enum)]
     kernel: Vec<Micro>,
-    /// Thread counts [default: powers of two up to the number of cores]
+    /// Thread counts [default: powers of two, and where a socket, the cores and the hardware threads end]
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     threads: Vec<usize>,
     /// The length of one run
@@ -152,16 +171,24 @@ pub(super) struct MicroArguments {
         default_value = "0,10"
     )]
     pauses: Vec<u32>,
-    /// The size of the traversed array, which should be far above that of the caches
-    #[arg(long, value_name = "N", default_value_t = 1024)]
-    array_mib: usize,
+    /// The size of the traversed array [default: 1024, or four times the caches if that is more]
+    #[arg(long, value_name = "N")]
+    array_mib: Option<usize>,
     #[command(flatten)]
     common: Common,
 }
 
 pub(super) fn structures_named(names: &[String]) -> Result<Vec<Structure>> {
     let names = distinct(&Vec::from_iter(names.iter().map(|name| name.trim())));
-    names.into_iter().map(Structure::named).collect()
+    // A second entry of one structure shows what noise alone makes of it.
+    let entry = |name: &str| match name.split_once('#') {
+        Some((original, _)) => Structure::named(original).map(|mut twin| {
+            twin.name = name.to_owned().leak();
+            twin
+        }),
+        None => Structure::named(name),
+    };
+    names.into_iter().map(entry).collect()
 }
 
 impl Selection {
@@ -176,12 +203,23 @@ impl Selection {
 impl SetArguments {
     fn job(&self) -> Result<(Vec<Structure>, SetWorkload)> {
         let structures = self.selection.structures(Structure::sets())?;
+        let is_timed = self.common.race().is_some() && self.ops.is_none();
+        let seconds = self.seconds.or(is_timed.then_some(RUN_SECONDS));
         let workload = SetWorkload {
             threads: self.selection.threads.clone(),
             update_percents: self.update.clone(),
             size: self.size,
-            ops: self.ops,
-            seconds: None,
+            ops: self.ops.unwrap_or(
+                seconds
+                    .map_or(SetWorkload::default(), SetWorkload::timed)
+                    .ops,
+            ),
+            seconds,
+            shortest_seconds: if self.ops.is_none() && seconds.is_none() {
+                SHORTEST_USUAL_SECONDS
+            } else {
+                0.0
+            },
             keys: self.keys,
             ub_kib: self.ub_kib.clone(),
         };
@@ -197,7 +235,13 @@ impl QueueArguments {
         let workload = QueueWorkload {
             threads: self.selection.threads.clone(),
             work_ns: self.work_ns.clone(),
-            seconds: self.seconds,
+            seconds: self.seconds.unwrap_or(match self.common.race() {
+                Some(_) => self
+                    .work_ns
+                    .iter()
+                    .fold(RUN_SECONDS, |least, ns| least.max(ns * 1e-7)),
+                None => QueueWorkload::default().seconds,
+            }),
             mode: self.mode,
             waits: self.waiting.wait.clone(),
         };
@@ -225,14 +269,19 @@ impl MandelbrotArguments {
 }
 
 impl MicroArguments {
-    fn job(&self) -> Result<MicroWorkload> {
+    fn job(&self, root: &Path) -> Result<MicroWorkload> {
+        require!(
+            self.common.race().is_none(),
+            "microbenchmarks do different work, so they cannot race; use --reps"
+        );
+        let cache_mib = last_level_cache_bytes(root).unwrap_or(0) as usize >> 20;
         let families = Some(&self.kernel[..]).filter(|chosen| !chosen.is_empty());
         let workload = MicroWorkload {
             families: families.unwrap_or(clap::ValueEnum::value_variants()).into(),
             threads: self.threads.clone(),
             seconds: self.seconds,
             pauses: self.pauses.clone(),
-            array_mib: self.array_mib,
+            array_mib: self.array_mib.unwrap_or((4 * cache_mib).max(1024)),
         };
         workload.check().map(|()| workload)
     }
@@ -245,7 +294,7 @@ impl Command {
             Self::Set(arguments) => arguments.job().map(|_| &arguments.common),
             Self::Queue(arguments) => arguments.job().map(|_| &arguments.common),
             Self::Mandelbrot(arguments) => arguments.job().map(|_| &arguments.common),
-            Self::Micro(arguments) => arguments.job().map(|_| &arguments.common),
+            Self::Micro(arguments) => arguments.job(Path::new("/")).map(|_| &arguments.common),
         };
         check_gigahertz(&common?.lab.freq_ghz)
     }
@@ -258,11 +307,13 @@ pub(super) fn run(command: &Command, global: &Global, console: &Console) -> Resu
         Command::Queue(arguments) => {
             let (structures, workload) = arguments.job()?;
             measure(&arguments.common, global, console, |lab| {
-                lab.bench_queues(&structures, &workload)
+                arguments
+                    .common
+                    .schedule(lab.queue_heats(&structures, &workload))
             })
         }
         Command::Micro(arguments) => {
-            let workload = arguments.job()?;
+            let workload = arguments.job(&global.root)?;
             measure(&arguments.common, global, console, |lab| {
                 lab.bench_micro(&workload)
             })
@@ -278,7 +329,9 @@ fn set(arguments: &SetArguments, global: &Global, console: &Console) -> Result<(
         &workload,
     )?;
     measure(&arguments.common, global, console, |lab| {
-        lab.bench_sets(&structures, &workload)
+        arguments
+            .common
+            .schedule(lab.set_heats(&structures, &workload))
     })
 }
 
@@ -287,7 +340,8 @@ fn mandelbrot(arguments: &MandelbrotArguments, global: &Global, console: &Consol
     let claim = |path| OutputFile::claim(path, arguments.common.folder.overwrite);
     let (image, mut drawn) = (arguments.image.as_deref().map(claim).transpose()?, None);
     measure(&arguments.common, global, console, |lab| {
-        let (rows, canvas) = bench::mandelbrot(lab, &structures, &workload)?;
+        let (rows, canvas) =
+            bench::mandelbrot(lab, &structures, &workload, arguments.common.race())?;
         drawn = Some(canvas);
         Ok(rows)
     })?;
@@ -300,13 +354,18 @@ fn measure(
     Common {
         folder: output,
         lab,
+        race,
     }: &Common,
     global: &Global,
     console: &Console,
     bench: impl FnOnce(&Lab) -> Result<Vec<Row>>,
 ) -> Result<()> {
     let lab = lab.open(global)?;
-    let claim = |folder| ResultFolder::claim(folder, output.overwrite);
+    let claim = |folder| {
+        Ok::<_, Error>(
+            ResultFolder::claim(folder, output.overwrite)?.with_margin(race.margin.share()),
+        )
+    };
     let mut folder = output.out.as_deref().map(claim).transpose()?;
     console.say(lab.energy_notice())?;
     let results = Results::from(bench(&lab)?);
@@ -316,7 +375,8 @@ fn measure(
         .map_or(Ok(()), |folder| folder.save(&results));
     present(
         &results.rows,
-        full_tables,
+        true,
+        race.margin.share(),
         folder
             .as_ref()
             .filter(|_| saved.is_ok())

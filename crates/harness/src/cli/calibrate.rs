@@ -74,7 +74,7 @@ pub(super) fn run(arguments: &Arguments, global: &Global, console: &Console) -> 
     }
     let mut output = OutputFile::claim(&arguments.out, arguments.overwrite)?;
     console.say(plan)?;
-    let mut rows = campaign.run(|_| Ok(()))?;
+    let mut rows = campaign.run(None, |_| Ok(()))?;
     super::lab_args::show_warnings(&crate::results::groups(&rows), usize::MAX);
     write_and_present(
         &campaign.fit(name_for(&arguments.out), "perjoule calibrate", &mut rows)?,

@@ -2,7 +2,7 @@
 
 use super::console::Console;
 use crate::ground::{Error, Result, UNAVAILABLE, optional, require, table};
-use crate::stages::analysis::{Comparison, Metric, Verdict};
+use crate::stages::analysis::{Comparison, Metric, Shift};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -21,13 +21,13 @@ pub(super) struct Arguments {
     fail_on_regression: bool,
 }
 
-const VERDICTS: [(Verdict, &str); 6] = [
-    (Verdict::Worse, "worse"),
-    (Verdict::Better, "better"),
-    (Verdict::Missing, "missing in B"),
-    (Verdict::New, "new in B"),
-    (Verdict::Undecided, "undecided (under two runs)"),
-    (Verdict::Unchanged, "within noise or the threshold"),
+const VERDICTS: [(Shift, &str); 6] = [
+    (Shift::Worse, "worse"),
+    (Shift::Better, "better"),
+    (Shift::Missing, "missing in B"),
+    (Shift::New, "new in B"),
+    (Shift::Undecided, "undecided (under two runs)"),
+    (Shift::Unchanged, "within noise or the threshold"),
 ];
 
 pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<()> {
@@ -68,7 +68,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<()> {
         "\nFigures: {}.",
         Vec::from_iter(counts).join(", ")
     ))?;
-    let failing = [Verdict::Worse, Verdict::Missing, Verdict::Undecided]
+    let failing = [Shift::Worse, Shift::Missing, Shift::Undecided]
         .into_iter()
         .flat_map(with)
         .count();

@@ -2,9 +2,10 @@
 
 use super::Global;
 use super::console::Console;
-use crate::ground::{Result, grouped};
-use crate::results::{Group, Row, groups};
-use crate::stages::page::accuracy;
+use crate::ground::Result;
+use crate::results::{Group, Row, groups, warnings_of};
+use crate::stages::analysis::{USUAL_MARGIN, verdicts};
+use crate::stages::page::{accuracy, answers_table, full_tables};
 use crate::stages::running::{Lab, LabOptions};
 use perjoule_platform::energy::Backend;
 use perjoule_platform::topology::Placement;
@@ -26,9 +27,9 @@ pub(super) struct EnergyArguments {
 
 #[derive(clap::Args)]
 pub(super) struct LabArguments {
-    /// Recorded runs of each combination
-    #[arg(long, value_name = "N", default_value_t = LabOptions::default().reps)]
-    reps: usize,
+    /// Exactly this many recorded runs of each combination [default: 5, unless it is a race]
+    #[arg(long, value_name = "N")]
+    pub(super) reps: Option<usize>,
     /// Fixes the keys, the operations and the order of runs
     #[arg(long, value_name = "N", default_value_t = LabOptions::default().seed)]
     seed: u64,
@@ -44,7 +45,7 @@ pub(super) struct LabArguments {
 
 #[derive(clap::Args)]
 pub(super) struct FolderArguments {
-    /// Write report.html, results.jsonl and results.csv to DIR
+    /// Write report.html, verdicts.jsonl, results.jsonl and results.csv to DIR
     #[arg(long, value_name = "DIR")]
     pub(super) out: Option<PathBuf>,
     /// Replace earlier results in that folder
@@ -52,11 +53,33 @@ pub(super) struct FolderArguments {
     pub(super) overwrite: bool,
 }
 
+#[derive(clap::Args)]
+pub(super) struct MarginArgument {
+    /// Leaders that are shown to lie within this of each other are equivalent
+    #[arg(long, value_name = "PERCENT", default_value_t = 100.0 * USUAL_MARGIN, value_parser = super::positive)]
+    margin: f64,
+}
+
+impl MarginArgument {
+    pub(super) fn share(&self) -> f64 {
+        self.margin / 100.0
+    }
+}
+
+#[derive(clap::Args)]
+pub(super) struct RaceArguments {
+    /// Race for up to S seconds: short rounds, which the beaten leave, until all is settled
+    #[arg(long, value_name = "S", value_parser = super::positive, conflicts_with = "reps")]
+    pub(super) time_budget: Option<f64>,
+    #[command(flatten)]
+    pub(super) margin: MarginArgument,
+}
+
 impl LabArguments {
     pub(super) fn open(&self, global: &Global) -> Result<Lab> {
         crate::jobs::lab::open(&LabOptions {
             root: global.root.clone(),
-            reps: self.reps,
+            reps: self.reps.unwrap_or(LabOptions::default().reps),
             seed: self.seed,
             placement: self.placement.clone(),
             meter: self.energy.meter,
@@ -69,42 +92,33 @@ impl LabArguments {
 
 /// Past `limit`, the rest are left to the report.
 pub(super) fn show_warnings(groups: &[Group], limit: usize) {
-    let all = groups.iter().flat_map(|group| {
-        group
-            .warnings()
-            .into_iter()
-            .map(|warning| (&group.title, warning))
-    });
-    let warnings = grouped(all, |(_, warning)| warning.clone());
-    for same in warnings.iter().take(limit) {
-        match &same[..] {
-            [(title, warning)] if groups.len() > 1 => warn!("{title}: {warning}"),
-            _ => warn!("{}", same[0].1),
-        }
-    }
+    let warnings = warnings_of(groups);
+    (warnings.iter().take(limit)).for_each(|warning| warn!("{warning}"));
     if warnings.len() > limit {
         warn!("{} more warnings are in the report", warnings.len() - limit);
     }
 }
 
-/// Warnings, the rows or `tables` of them, the verdicts, and where the report is.
+/// Warnings, the rows if they are wanted `in_full`, the answers, and where the report is.
 pub(super) fn present(
     rows: &[Row],
-    tables: fn(&[Group]) -> String,
+    in_full: bool,
+    margin: f64,
     report: Option<&Path>,
     console: &Console,
 ) -> Result<()> {
-    let mut groups = groups(rows);
+    let groups = groups(rows);
     show_warnings(&groups, report.map_or(usize::MAX, |_| SHOWN_WARNINGS));
-    groups.retain(|group| !group.is_held_out());
-    console.rows(rows, || tables(&groups))?;
-    console.say("")?;
-    groups
-        .iter()
-        .filter_map(Group::verdict)
-        .chain(accuracy(rows))
-        .try_for_each(|sentence| console.say(sentence))?;
-    report.map_or(Ok(()), |report| {
-        console.say(format_args!("\nReport: {}", report.display()))
-    })
+    if in_full || console.json {
+        console.rows(rows, || full_tables(&groups))?;
+    }
+    let report = report.map(|report| format!("Report: {}", report.display()));
+    let mut paragraphs = [
+        answers_table(&verdicts(&groups, margin)),
+        accuracy(rows),
+        report,
+    ]
+    .into_iter()
+    .flatten();
+    paragraphs.try_for_each(|paragraph| console.say(format_args!("\n{paragraph}")))
 }

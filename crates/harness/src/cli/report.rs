@@ -1,6 +1,7 @@
 //! `perjoule report`
 
 use super::console::Console;
+use super::lab_args::MarginArgument;
 use super::table_args::TableArguments;
 use crate::ground::Result;
 use crate::jobs::report;
@@ -21,13 +22,21 @@ pub(super) struct Arguments {
     #[arg(long)]
     overwrite: bool,
     #[command(flatten)]
+    margin: MarginArgument,
+    #[command(flatten)]
     table: TableArguments,
 }
 
 pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<()> {
     let results = report::read(&arguments.results, &arguments.table.options())?;
     let (out, svg) = (arguments.out.as_deref(), arguments.svg.as_deref());
-    let charts = report::write(&results, out, svg, arguments.overwrite)?;
+    let charts = report::write(
+        &results,
+        arguments.margin.share(),
+        out,
+        svg,
+        arguments.overwrite,
+    )?;
     let [report, svg] = [&arguments.out, &arguments.svg]
         .map(|path| path.as_ref().map(|path| path.to_string_lossy()));
     let summary =

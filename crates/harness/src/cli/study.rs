@@ -2,10 +2,9 @@
 
 use super::Global;
 use super::console::Console;
-use super::lab_args::{FolderArguments, LabArguments, present};
+use super::lab_args::{FolderArguments, LabArguments, RaceArguments, present};
 use crate::ground::Result;
 use crate::jobs::study::{StudyOptions, study};
-use crate::stages::page::leaders_table;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -18,6 +17,8 @@ pub(super) struct Arguments {
     #[command(flatten)]
     folder: FolderArguments,
     #[command(flatten)]
+    race: RaceArguments,
+    #[command(flatten)]
     lab: LabArguments,
 }
 
@@ -26,11 +27,14 @@ pub(super) fn run(arguments: &Arguments, global: &Global, console: &Console) -> 
     let options = StudyOptions {
         quick: arguments.quick,
         all: arguments.all,
+        is_race: arguments.lab.reps.is_none(),
+        time_budget: arguments.race.time_budget,
+        margin: arguments.race.margin.share(),
         out: arguments.folder.out.as_deref(),
         overwrite: arguments.folder.overwrite,
     };
     console.say(lab.energy_notice())?;
     let (results, report) = study(&lab, &options)?;
-    present(&results.rows, leaders_table, Some(&report), console)?;
+    present(&results.rows, false, options.margin, Some(&report), console)?;
     lab.close()
 }

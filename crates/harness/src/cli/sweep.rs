@@ -2,11 +2,10 @@
 
 use super::Global;
 use super::console::Console;
-use super::lab_args::present;
+use super::lab_args::{MarginArgument, present};
 use crate::ground::{Error, Result, counted, duration, printable};
 use crate::jobs::sweep::{Forecast, Sweep};
 use crate::results::notices;
-use crate::stages::page::leaders_table;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -25,6 +24,8 @@ pub(super) struct Arguments {
     /// Run the points again that are recorded as failed
     #[arg(long)]
     retry_failed: bool,
+    #[command(flatten)]
+    margin: MarginArgument,
 }
 
 #[derive(clap::Args)]
@@ -52,7 +53,14 @@ pub(super) fn run(arguments: &Arguments, global: &Global, console: &Console) -> 
         return console.rows(&[&forecast], || title + &describe(&forecast));
     };
     runs_here?;
-    let outcome = sweep.run(out, &global.root, arguments.slurm, arguments.retry_failed)?;
+    let margin = arguments.margin.share();
+    let outcome = sweep.run(
+        out,
+        &global.root,
+        arguments.slurm,
+        arguments.retry_failed,
+        margin,
+    )?;
     let results = &outcome.results;
     notices(&results.rows)
         .into_iter()
@@ -63,7 +71,7 @@ pub(super) fn run(arguments: &Arguments, global: &Global, console: &Console) -> 
             counted(results.simulated.len(), "simulated row")
         })?;
     }
-    present(&results.rows, leaders_table, Some(&outcome.report), console)?;
+    present(&results.rows, false, margin, Some(&outcome.report), console)?;
     outcome.gaps.map_or(Ok(()), |gaps| Err(Error::failed(gaps)))
 }
 

@@ -1,6 +1,7 @@
 //! What `bench` does beyond running a workload in a lab.
 
 use super::campaign::Scope;
+use super::race::{Race, schedule};
 use crate::ground::{Error, Result};
 use crate::results::{Role, Row, Setting, Value};
 use crate::stages::analysis::Profile;
@@ -42,8 +43,11 @@ pub(crate) fn mandelbrot(
     lab: &Lab,
     structures: &[Structure],
     workload: &MandelbrotWorkload,
+    race: Option<Race>,
 ) -> Result<(Vec<Row>, Canvas)> {
-    let (mut rows, canvas) = lab.bench_mandelbrot(structures, workload)?;
+    let (mut rows, canvas) = lab.bench_mandelbrot(structures, workload, |heats| {
+        schedule(race, vec![heats], |_| Ok(()))
+    })?;
     let pipelines = Vec::from_iter(rows.iter_mut().filter(|row| row.threads > 1));
     if pipelines.is_empty() || !workload.fixed_iterations {
         return Ok((rows, canvas));

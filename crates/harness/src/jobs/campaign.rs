@@ -3,12 +3,12 @@
 //! Runs are sized by time rather than by operations, so a campaign takes about as long
 //! on a slow machine or one with many cores.
 
-use crate::ground::{Error, Result, distinct};
+use super::race::{Race, schedule};
+use crate::ground::{Error, Result};
 use crate::results::{Row, Setting};
 use crate::stages::analysis::Profile;
 use crate::stages::running::{
-    Kind, Lab, Mode, QueueWorkload, SHORTEST_METERED_SECONDS, SetWorkload, Structure,
-    WARM_UP_SCALE, catalogue,
+    Kind, Lab, Mode, QueueWorkload, SetWorkload, Structure, WARM_UP_SCALE, catalogue,
 };
 
 /// Most telling first: our set and queue, the fastest comparison-based and radix peers, the
@@ -67,7 +67,8 @@ pub(crate) struct Scope {
 
 impl Scope {
     /// The fewest runs that determine the models: time is linear in the update rate, a
-    /// queue's curve takes three amounts of work, and scaling three thread counts.
+    /// queue's curve takes three amounts of work, and scaling three thread counts, or
+    /// four where both sockets and hardware threads come in.
     pub(crate) const CALIBRATION: Self = Self {
         set_size: (1 << 22) - 1,
         update_percents: Levels {
@@ -79,15 +80,8 @@ impl Scope {
             fitted: &[0.0, 200.0, 1600.0],
             held_out: &[],
         },
-        most_thread_counts: 3,
+        most_thread_counts: 4,
     };
-
-    /// The first and last of `counts`, and others evenly between.
-    fn thinned(&self, counts: &[usize]) -> Vec<usize> {
-        let kept = counts.len().min(self.most_thread_counts);
-        let pick = |step: usize| counts[(step * (counts.len() - 1)).div_ceil((kept - 1).max(1))];
-        distinct(&Vec::from_iter((0..kept).map(pick)))
-    }
 }
 
 pub(crate) struct Campaign<'a> {
@@ -111,7 +105,7 @@ impl<'a> Campaign<'a> {
             .into_iter()
             .partition(|structure| structure.kind == Kind::Set);
         let mut set_workload = SetWorkload::timed(seconds);
-        set_workload.threads = scope.thinned(&lab.thread_counts(&[]));
+        set_workload.threads = lab.telling_thread_counts(scope.most_thread_counts);
         (set_workload.update_percents, set_workload.size) =
             (scope.update_percents.all(), scope.set_size);
         while set_workload.check(&sets).is_err() && set_workload.size > 1000 {
@@ -119,13 +113,13 @@ impl<'a> Campaign<'a> {
         }
         set_workload.check(&sets)?;
         let queue_workload = |&mode: &Mode| {
-            let mut workload = QueueWorkload {
+            let workload = QueueWorkload {
+                threads: mode.teams_near(&set_workload.threads),
                 mode,
                 work_ns: scope.work_ns.all(),
                 seconds,
                 ..QueueWorkload::default()
             };
-            workload.threads = scope.thinned(&workload.thread_counts(lab));
             workload.check(&queues).map(|_| workload)
         };
         let queue_workloads = scope
@@ -170,11 +164,7 @@ impl<'a> Campaign<'a> {
 
     pub(crate) fn expected_seconds(&self) -> f64 {
         let ((sets, queues), runs) = (self.combinations(), self.lab.reps() as f64 + WARM_UP_SCALE);
-        let floor = if self.lab.is_metered() {
-            1.3 * SHORTEST_METERED_SECONDS
-        } else {
-            0.0
-        };
+        let floor = 1.3 * self.lab.shortest_run();
         let size = self.set_workload.size as f64;
         let set_run =
             self.set_workload.seconds.unwrap_or_default().max(floor) + size * CHECK_SECONDS_PER_KEY;
@@ -186,23 +176,25 @@ impl<'a> Campaign<'a> {
             + self.sets.len() as f64 * size * FILL_SECONDS_PER_KEY
     }
 
-    /// Measures, and passes all rows so far to `save` after each workload. Held-out
-    /// points are interleaved with the others, so that drift is not blamed on the models.
-    pub(crate) fn run(&self, mut save: impl FnMut(&[Row]) -> Result<()>) -> Result<Vec<Row>> {
-        let mut rows = Vec::new();
-        if !self.sets.is_empty() {
-            rows = self.lab.bench_sets(&self.sets, &self.set_workload)?;
-            save(&rows)?;
-        }
-        for workload in self
+    /// Measures, and passes all rows so far to `save` now and then. Held-out points are
+    /// interleaved with the others, so that drift is not blamed on the models.
+    pub(crate) fn run(
+        &self,
+        race: Option<Race>,
+        save: impl FnMut(Vec<Row>) -> Result<()>,
+    ) -> Result<Vec<Row>> {
+        let sets =
+            (!self.sets.is_empty()).then(|| self.lab.set_heats(&self.sets, &self.set_workload));
+        let queues = self
             .queue_workloads
             .iter()
-            .filter(|_| !self.queues.is_empty())
-        {
-            rows.extend(self.lab.bench_queues(&self.queues, workload)?);
-            save(&rows)?;
-        }
-        Ok(rows)
+            .filter(|_| !self.queues.is_empty());
+        let queues = queues.map(|workload| self.lab.queue_heats(&self.queues, workload));
+        schedule(
+            race,
+            sets.into_iter().chain(queues).collect::<Result<_>>()?,
+            save,
+        )
     }
 
     fn is_held_out(&self, row: &Row) -> bool {

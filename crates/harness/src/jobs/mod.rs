@@ -12,6 +12,7 @@ pub(crate) mod lab;
 pub(crate) mod measure;
 pub(crate) mod myriad;
 pub(crate) mod predict;
+pub(crate) mod race;
 pub(crate) mod report;
 pub(crate) mod study;
 pub(crate) mod sweep;

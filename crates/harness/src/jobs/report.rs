@@ -1,8 +1,8 @@
 //! Reports on stored results, and comparisons of them.
 
 use crate::ground::{Error, OutputFile, Result, TableOptions};
-use crate::results::{Results, Row};
-use crate::stages::analysis::{self, Comparison, findings};
+use crate::results::{Results, Row, groups};
+use crate::stages::analysis::{self, Comparison, verdicts};
 use crate::stages::page::Page;
 use std::path::Path;
 
@@ -31,14 +31,20 @@ pub(crate) fn compare(before: &Path, after: &Path, threshold: f64) -> Result<Vec
     analysis::compare([&side(before)?, &side(after)?], threshold)
 }
 
+fn page(results: &Results, margin: f64) -> Result<Page> {
+    let groups = groups(&results.rows);
+    Page::of(results, &groups, &verdicts(&groups, margin))
+}
+
 /// Writes the page to `out`, and its charts to the folder `svg`. Returns how many those are.
 pub(crate) fn write(
     results: &Results,
+    margin: f64,
     out: Option<&Path>,
     svg: Option<&Path>,
     overwrite: bool,
 ) -> Result<usize> {
-    let page = Page::of(results, &findings(&results.rows))?;
+    let page = page(results, margin)?;
     let mut files = Vec::new();
     if let Some(folder) = svg {
         files.extend(
@@ -81,7 +87,7 @@ mod tests {
             let file = tempfile::NamedTempFile::new().unwrap();
             std::fs::write(&file, crate::results::json_lines(&rows)).unwrap();
             match read(&[&file], &TableOptions::default()) {
-                Ok(results) => prop_assert!(Page::of(&results, &findings(&results.rows)).is_ok_and(|page| page.html.contains("<svg"))),
+                Ok(results) => prop_assert!(page(&results, 0.05).is_ok_and(|page| page.html.contains("<td"))),
                 Err(error) => prop_assert!(error.to_string().contains(", line ")),
             }
         }

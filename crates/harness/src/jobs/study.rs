@@ -2,6 +2,7 @@
 
 use super::campaign::{Campaign, Levels, Scope, representatives};
 use super::folder::ResultFolder;
+use super::race::{RUN_SECONDS, Race};
 use crate::ground::{OutputFile, Result};
 use crate::results::{Results, SIMULATED, json_lines};
 use crate::stages::running::{Lab, LabOptions, Mode, catalogue, myriad};
@@ -10,12 +11,16 @@ use std::path::{Path, PathBuf};
 pub(crate) struct StudyOptions<'a> {
     pub(crate) quick: bool,
     pub(crate) all: bool,
+    /// If not, every case gets the lab's repetitions.
+    pub(crate) is_race: bool,
+    pub(crate) time_budget: Option<f64>,
+    pub(crate) margin: f64,
     pub(crate) out: Option<&'a Path>,
     pub(crate) overwrite: bool,
 }
 
-/// What is run, and the seconds for which sets and queues are timed.
-const FULL: (Scope, f64, f64) = (
+/// What is run, a race's seconds, and those for which sets and queues are timed without one.
+const FULL: (Scope, [f64; 3]) = (
     Scope {
         update_percents: Levels {
             held_out: &[20],
@@ -25,14 +30,14 @@ const FULL: (Scope, f64, f64) = (
             held_out: &[600.0],
             ..Scope::CALIBRATION.work_ns
         },
+        most_thread_counts: 6,
         ..Scope::CALIBRATION
     },
-    25.0,
-    50.0,
+    [160.0, 25.0, 50.0],
 );
 
 const QUICK_STRUCTURES: usize = 8;
-const QUICK: (Scope, f64, f64) = (
+const QUICK: (Scope, [f64; 3]) = (
     Scope {
         set_size: (1 << 18) - 1,
         update_percents: Levels {
@@ -46,13 +51,13 @@ const QUICK: (Scope, f64, f64) = (
         },
         most_thread_counts: 2,
     },
-    5.0,
-    8.0,
+    [20.0, 5.0, 8.0],
 );
 
 /// Also returns where the report is.
 pub(crate) fn study(lab: &Lab, options: &StudyOptions) -> Result<(Results, PathBuf)> {
-    let (scope, set_seconds, queue_seconds) = if options.quick { QUICK } else { FULL };
+    let (scope, [race_seconds, set_seconds, queue_seconds]) =
+        if options.quick { QUICK } else { FULL };
     let subset = representatives(if options.quick {
         QUICK_STRUCTURES
     } else {
@@ -64,21 +69,32 @@ pub(crate) fn study(lab: &Lab, options: &StudyOptions) -> Result<(Results, PathB
         subset.clone()
     };
     let stretch = structures.len() as f64 / subset.len() as f64;
-    let mut campaign = Campaign::plan(lab, scope, structures, 1.0)?;
-    campaign.spread_over(
-        stretch * set_seconds,
-        stretch * queue_seconds,
-        LabOptions::default().reps,
-    );
+    let mut campaign = Campaign::plan(
+        lab,
+        scope,
+        structures,
+        RUN_SECONDS.max(1.3 * lab.shortest_run()),
+    )?;
+    let race = options.is_race.then_some(Race {
+        seconds: options.time_budget.unwrap_or(stretch * race_seconds),
+        margin: options.margin,
+    });
+    if race.is_none() {
+        campaign.spread_over(
+            stretch * set_seconds,
+            stretch * queue_seconds,
+            LabOptions::default().reps,
+        );
+    }
 
     let (path, overwrite) = (
         options.out.map_or_else(unused_folder, Path::to_owned),
         options.overwrite,
     );
-    let mut folder = ResultFolder::claim(&path, overwrite)?;
+    let mut folder = ResultFolder::claim(&path, overwrite)?.with_margin(options.margin);
     let mut profile_file = OutputFile::claim(&path.join("profile.toml"), overwrite)?;
     let mut simulated_file = OutputFile::claim(&path.join(SIMULATED), overwrite)?;
-    let mut results = Results::from(campaign.run(|rows| folder.save(&rows.to_vec().into()))?);
+    let mut results = Results::from(campaign.run(race, |rows| folder.save(&rows.into()))?);
     let profile = campaign.fit("study".into(), "perjoule study", &mut results.rows)?;
     profile_file.write(&profile.to_toml()?.0)?;
     results.simulated = myriad::whole_grid(&Default::default())?;

@@ -61,30 +61,27 @@ pub(crate) fn groups<'a>(rows: impl IntoIterator<Item = &'a Row>) -> Vec<Group<'
     members.into_iter().zip(&questions).map(group).collect()
 }
 
-impl Group<'_> {
-    /// Amounts of work that were run only to check the models answer no question.
-    pub(crate) fn is_held_out(&self) -> bool {
-        (self.rows.iter()).all(|row| row.predicted_ops_per_s.is_some() && row.work_ns.is_some())
-    }
-
-    /// The rows' warnings. One that all rows share is given once.
-    pub(crate) fn warnings(&self) -> Vec<String> {
-        let is_shared =
-            |warning: &String| self.rows.iter().all(|row| row.warnings.contains(warning));
-        let shared = Vec::from_iter(
-            self.rows[0]
-                .warnings
-                .iter()
-                .filter(|w| is_shared(w))
-                .cloned(),
-        );
-        let own = self.rows.iter().flat_map(|row| {
-            let own = row
-                .warnings
-                .iter()
-                .filter(|warning| !shared.contains(warning));
-            own.map(|warning| format!("{}: {warning}", row.label))
-        });
-        shared.iter().cloned().chain(own).collect()
-    }
+/// The rows' warnings. One that all rows of a group share, or that several groups have, is given once.
+pub(crate) fn warnings_of(groups: &[Group]) -> Vec<String> {
+    let all = groups.iter().flat_map(|group| {
+        let warnings = (group.rows.iter())
+            .flat_map(|row| row.warnings.iter().map(move |warning| (row, warning)));
+        grouped(warnings, |pair| pair.1)
+            .into_iter()
+            .flat_map(move |same| match same.len() < group.rows.len() {
+                true => Vec::from_iter(
+                    same.iter()
+                        .map(|(row, warning)| (group, format!("{}: {warning}", row.label))),
+                ),
+                false => vec![(group, same[0].1.clone())],
+            })
+    });
+    let line = |same: Vec<(&Group, String)>| match &same[..] {
+        [(group, warning)] if groups.len() > 1 => format!("{}: {warning}", group.title),
+        _ => same[0].1.clone(),
+    };
+    grouped(all, |pair| pair.1.clone())
+        .into_iter()
+        .map(line)
+        .collect()
 }

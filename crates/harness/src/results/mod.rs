@@ -13,12 +13,15 @@ mod setting;
 mod simulated;
 mod store;
 mod summary;
+mod verdict;
 
 pub use locality::BlocksPerSearch;
 pub use provenance::{Build, Machine};
 pub(crate) use row::FORMAT_VERSION;
 pub use row::{EnergySource, Row, Sample};
-pub(crate) use {command::*, group::*, notice::*, read::*, setting::*, simulated::*, store::*};
+pub(crate) use {
+    command::*, group::*, notice::*, read::*, setting::*, simulated::*, store::*, verdict::*,
+};
 
 /// The present moment, as stored files have it.
 pub(crate) fn now() -> String {

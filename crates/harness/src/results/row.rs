@@ -197,6 +197,9 @@ pub struct Sample {
     pub cache_misses_per_op: Option<f64>,
     /// See [`Row::branch_misses_per_op`].
     pub branch_misses_per_op: Option<f64>,
+    /// Runs of one round were made close together, and are compared in pairs. Where it is
+    /// `None`, a run's position stands for it.
+    pub round: Option<u64>,
 }
 
 impl Row {

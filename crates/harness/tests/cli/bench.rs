@@ -167,6 +167,9 @@ fn bad_requests_are_refused_before_measuring() {
         ),
         ("bench set --size 9 --reps 0", "--reps takes 1"),
         ("bench set --keys even", "dense, sparse, zipf, ascending"),
+        ("bench set --time-budget 1 --reps 3", "cannot be used with"),
+        ("bench micro --time-budget 1", "cannot race"),
+        ("study --margin 0", "positive number"),
         ("bench queue --seconds NaN", "--seconds takes"),
         ("bench queue --work-ns 1e12", "--work-ns takes"),
         ("bench queue --placement far", "dense, scatter"),
@@ -207,14 +210,21 @@ fn a_study_ends_with_verdicts_and_writes_its_files_beside_earlier_ones() {
         stdout.ends_with("Report: perjoule-results-2/report.html\n"),
         "{stdout}"
     );
-    let is_verdict =
-        |line: &&str| line.contains("uses the least energy") || line.contains("within noise");
-    assert!(stdout.lines().filter(is_verdict).count() >= 3, "{stdout}");
+    let verdicts = json_rows(&sandbox.read("perjoule-results-2/verdicts.jsonl"));
+    assert_eq!(verdicts.len(), 4);
+    for workload in verdicts
+        .iter()
+        .map(|verdict| verdict["workload"].as_str().unwrap())
+    {
+        assert!(
+            stdout.lines().any(|line| line.starts_with(workload)),
+            "{stdout}"
+        );
+    }
     let rows = json_rows(&sandbox.read("perjoule-results-2/results.jsonl"));
-    assert!(
-        rows.iter()
-            .all(|row| row["energy_source"] == "measured" && row["machine"]["cores"].is_u64())
-    );
+    assert!(rows.iter().all(|row| row["energy_source"] == "measured"
+        && row["machine"]["cores"].is_u64()
+        && row["reps"] == 2));
     assert_eq!(
         sandbox
             .read("perjoule-results-2/results.csv")
@@ -225,7 +235,7 @@ fn a_study_ends_with_verdicts_and_writes_its_files_beside_earlier_ones() {
     assert!(
         sandbox
             .read("perjoule-results-2/report.html")
-            .contains("Pareto frontier")
+            .contains("<th>Energy/op (measured)")
     );
 }
 
@@ -292,4 +302,35 @@ fn each_upper_bound_gets_a_row_where_it_applies() {
         pages(2)
     );
     sandbox.assert_refuses(&format!("{line} 6"), "powers of two from 4 to 2048");
+}
+
+#[test]
+fn a_race_times_its_runs_and_writes_a_verdict_that_a_report_repeats() {
+    let sandbox = Sandbox::new();
+    let line = "bench set --structure delta-set,delta-set#2 --threads 1 --update 50 --size 999 --time-budget 1 --margin 20";
+    let rows = sandbox.rows(&format!("{line} --out out"));
+    for row in &rows {
+        assert!(
+            number(row, "reps") >= 5.0 && number(row, "seconds") >= 0.02,
+            "{row}"
+        );
+        assert_eq!(row["samples"][4]["round"], 5);
+    }
+    let verdict = json_rows(&sandbox.read("out/verdicts.jsonl")).remove(0);
+    let mut leaders = ["best", "rival"].map(|field| verdict[field].as_str().unwrap());
+    leaders.sort();
+    assert!(
+        leaders == ["delta-set", "delta-set#2"] && verdict["margin"] == 0.2,
+        "{verdict}"
+    );
+    sandbox.succeed("report out out/results.jsonl --margin 20 --out again.html");
+    let answers = |file| {
+        sandbox
+            .read(file)
+            .split("</table>")
+            .next()
+            .unwrap()
+            .to_owned()
+    };
+    assert_eq!(answers("again.html"), answers("out/report.html"));
 }

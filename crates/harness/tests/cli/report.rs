@@ -13,8 +13,9 @@ fn a_report_is_self_contained_labels_estimates_and_keeps_names_as_text() {
     );
     sandbox.succeed("report rows.jsonl --out page.html");
     let page = sandbox.read("page.html");
-    assert!(page.find("ESTIMATED").unwrap() < page.find("<h2>").unwrap());
-    assert!(page.matches("<svg").count() == 4 && page.contains("Energy per op (estimated)"));
+    assert!(page.find("ESTIMATED").unwrap() < page.find("<h2").unwrap());
+    assert!(page.matches("<svg").count() == 1 && page.contains("Power (estimated), W"));
+    assert!(page.find("<th>Energy/op (estimated)") < page.find("ESTIMATED"));
     assert!(
         page.contains("&lt;script&gt;x") && !page.contains("<script") && !page.contains("src=")
     );
@@ -51,15 +52,15 @@ fn grid(structures: u32) -> Sandbox {
         );
         let (rate, watts) = (
             f64::from((structure + 5) * threads * ghz) * 1e5,
-            f64::from(30 + structure + threads * ghz),
+            f64::from(30 + structure + threads * ghz.pow(5)),
         );
         let mut row = template.clone();
         let fields = json!({
             "structure": format!("<script>document.title='ran'</script>\u{1}{structure}"), "threads": threads, "freq_ghz": ghz, "update_percent": updates,
             "ops_per_s": rate, "ops_per_s_low": 0.9 * rate, "ops_per_s_high": 1.1 * rate, "predicted_ops_per_s": 1.05 * rate,
             "watts": watts, "package_w": watts - 5.0, "core_w": watts - 15.0, "uncore_w": 10.0, "dram_w": 5.0,
-            "joules_per_op": watts / rate, "joules_per_op_low": null, "joules_per_op_high": null,
-            "energy_source": "measured", "energy_meter": "powercap", "energy_profile": null,
+            "joules_per_op": watts / rate, "joules_per_op_low": 0.9 * watts / rate, "joules_per_op_high": 1.1 * watts / rate, "confidence": 0.95,
+            "samples": [], "energy_source": "measured", "energy_meter": "powercap", "energy_profile": null,
         });
         row.as_object_mut()
             .unwrap()
@@ -80,6 +81,7 @@ fn every_chart_kind_is_drawn_and_exported() {
     let page = sandbox.read("page.html");
     for caption in [
         "Throughput by threads, top frequency: higher is better (24 of 25)",
+        "Energy (measured) relative to",
         "Operations per joule by threads",
         "Power by frequency, most threads",
         "DRAM energy per op",
@@ -97,7 +99,7 @@ fn every_chart_kind_is_drawn_and_exported() {
         ],
         [files; 2]
     );
-    let first = sandbox.read("charts/001-set-1-000-dense-keys-0-updates-throughput-by-threads.svg");
+    let first = sandbox.read("charts/002-set-1-000-dense-keys-0-updates-throughput-by-threads.svg");
     assert!(
         first.starts_with("<svg")
             && first.contains("0 % updates")
@@ -143,15 +145,24 @@ fn results_give_one_page_however_they_were_saved() {
         sandbox.succeed("report results --out page.html --overwrite");
         sandbox.read("page.html")
     };
-    let expected = page(lines.clone().into());
+    // A table has no single runs, and so leads of its own.
+    let (of_lines, of_table) = (page(lines.clone().into()), page(table.clone().into()));
+    let figures = |page: &str| {
+        Vec::from_iter(
+            page.split("<summary>All figures")
+                .skip(1)
+                .map(|rest| rest.split("</table>").next().unwrap().to_owned()),
+        )
+    };
+    assert!(figures(&of_lines) == figures(&of_table) && !figures(&of_table).is_empty());
     let titled = |text: &str| format!("Monday's runs\n\n{text}").replace('\n', "\r\n\r\n");
-    for content in [
-        utf16(&lines),
-        titled(&lines).into(),
-        utf16(&titled(&table)),
-        european.into_inner().unwrap(),
+    for (content, expected) in [
+        (utf16(&lines), &of_lines),
+        (titled(&lines).into(), &of_lines),
+        (utf16(&titled(&table)), &of_table),
+        (european.into_inner().unwrap(), &of_table),
     ] {
-        assert!(page(content) == expected);
+        assert!(page(content) == *expected);
     }
 }
 
@@ -216,7 +227,7 @@ fn a_browser_shows_twenty_structures_with_no_label_cut_off_or_on_another() {
         )),
         "{shown}"
     );
-    let exported = open("charts/001-set-1-000-dense-keys-0-updates-throughput-by-threads.svg");
+    let exported = open("charts/002-set-1-000-dense-keys-0-updates-throughput-by-threads.svg");
     assert!(
         exported.contains("<polygon") && !exported.contains("parsererror"),
         "{exported}"

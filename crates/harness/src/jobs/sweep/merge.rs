@@ -54,8 +54,10 @@ impl Merged {
                 Some(record) if record.failure.is_some() => merged.failures.push(record),
                 Some(mut record) => {
                     // The plan's `question` may have changed since the point ran.
-                    (record.rows.iter_mut())
-                        .for_each(|row| point.combination.add_parameters_to(row));
+                    for row in &mut record.rows {
+                        point.combination.add_parameters_to(row);
+                        (row.samples.iter_mut()).for_each(|run| run.round = Some(point.rep as u64));
+                    }
                     rows.extend(record.rows);
                     merged.results.simulated.extend(record.simulated);
                 }
@@ -78,7 +80,7 @@ impl Merged {
     }
 
     /// Returns where the report is.
-    pub(super) fn save(&self, folder: &Folder) -> Result<PathBuf> {
+    pub(super) fn save(&self, folder: &Folder, margin: f64) -> Result<PathBuf> {
         let save = || {
             let write =
                 |name: &str, text| OutputFile::claim(&folder.path.join(name), true)?.write(text);
@@ -86,7 +88,7 @@ impl Merged {
             if !self.results.simulated.is_empty() {
                 write(SIMULATED, json_lines(&self.results.simulated))?;
             }
-            let mut files = ResultFolder::claim(&folder.path, true)?;
+            let mut files = ResultFolder::claim(&folder.path, true)?.with_margin(margin);
             files.save(&self.results)?;
             Ok::<_, Error>(files.report_path().to_owned())
         };

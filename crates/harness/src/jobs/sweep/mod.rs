@@ -157,6 +157,7 @@ impl Sweep {
         root: &Path,
         on_slurm: bool,
         retry_failed: bool,
+        margin: f64,
     ) -> Result<Outcome> {
         let (plan, folder) = (
             &self.plan,
@@ -187,7 +188,7 @@ impl Sweep {
         }?;
 
         let merged = Merged::of(folder, plan)?;
-        let report = merged.save(folder)?;
+        let report = merged.save(folder, margin)?;
         let remedy = match merged.missing {
             0 => " --retry-failed runs those again.".into(),
             _ => format!(

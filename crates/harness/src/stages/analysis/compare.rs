@@ -16,7 +16,7 @@ pub(crate) enum Metric {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Verdict {
+pub(crate) enum Shift {
     Worse,
     Better,
     /// Within noise, or below the threshold.
@@ -44,7 +44,7 @@ pub(crate) struct Comparison {
     pub(crate) low: Option<f64>,
     pub(crate) high: Option<f64>,
     p_value: Option<f64>,
-    pub(crate) verdict: Verdict,
+    pub(crate) verdict: Shift,
 }
 
 /// One figure of one setting, on one side.
@@ -184,15 +184,15 @@ pub(crate) fn compare(sides: [&Results; 2], threshold: f64) -> Result<Vec<Compar
         Change::beyond_noise(&Vec::from_iter(changes.iter().flatten().copied())).into_iter();
     for (comparison, change) in comparisons.iter_mut().zip(changes) {
         let is_real = change.is_none() || beyond_noise.next() == Some(true);
-        if let (Verdict::Unchanged, Some(ratio)) = (comparison.verdict, comparison.ratio)
+        if let (Shift::Unchanged, Some(ratio)) = (comparison.verdict, comparison.ratio)
             && is_real
             && (ratio - 1.0).abs() > threshold
         {
             let is_better = (ratio > 1.0) == (comparison.metric == Metric::OpsPerS);
             comparison.verdict = if is_better {
-                Verdict::Better
+                Shift::Better
             } else {
-                Verdict::Worse
+                Shift::Worse
             };
         }
     }
@@ -232,10 +232,10 @@ fn comparison(figures: &[&Figure]) -> (Comparison, Option<Change>) {
         high: change.map(|change| change.high),
         p_value: change.map(|change| change.p_value),
         verdict: match (before, after) {
-            (None, _) => Verdict::New,
-            (_, None) => Verdict::Missing,
-            _ if change.is_none() && first.samples.is_some() => Verdict::Undecided,
-            _ => Verdict::Unchanged,
+            (None, _) => Shift::New,
+            (_, None) => Shift::Missing,
+            _ if change.is_none() && first.samples.is_some() => Shift::Undecided,
+            _ => Shift::Unchanged,
         },
     };
     (comparison, change)

@@ -1,77 +1,112 @@
 //! `report.html`: one file, with no scripts and nothing to fetch.
 
+use super::answers::{answers_html, ratios_to_best};
 use super::chart::Figure;
 use super::figures::{Charts, optimal};
-use super::html::{folded_table, list, markup, text};
+use super::html::{folded, folded_table, list, markup, text};
 use super::{accuracy, cells, set_up, simulated};
-use crate::ground::{Result, UNAVAILABLE, counted, grouped, optional};
-use crate::results::{Group, Labeller, Results, Role, Row, Setting, Simulated, groups, notices};
+use crate::ground::{Result, UNAVAILABLE, counted, grouped, optional, printable};
+use crate::results::{
+    EnergySource, Entrant, Group, Labeller, Results, Role, Row, Setting, Simulated, Verdict,
+    notices, warnings_of,
+};
+use std::collections::HashMap;
 
 /// A browser copes with this many, and a reader with fewer.
 const MOST_CHARTS: usize = 400;
 
-const METHOD: &str = "Each point is the median of interleaved runs on pinned threads, after a warm-up. \
-    Its bar is a distribution-free interval for that median, of at least 90 % confidence from five \
-    runs on. Settings whose intervals overlap count as within noise. The bars of estimated energy \
-    show the spread of the timing alone, not the error of the power model. Every run was followed by \
-    a check of the structure's content.";
+const METHOD: &str = "Rivals ran in shuffled rounds on pinned threads, after a warm-up, and each \
+    structure's content was checked. A lead is the median of the rounds' ratios; its 95 % interval \
+    holds however often it is looked at, so a race may stop when it is clear. In the other charts and \
+    the tables, a point is the median of its own runs, with a distribution-free interval of at least \
+    90 % confidence from five runs on. In a race the beaten have fewer runs, and earlier ones, so \
+    compare by the leads. Intervals of estimated energy show the spread of the timing alone, not the \
+    error of the power model.";
 
+#[derive(Default)]
 pub(crate) struct Page {
     pub(crate) html: String,
+    /// Of the sections so far.
+    titles: Vec<String>,
     /// With the titles of their sections.
     figures: Vec<(String, Figure)>,
 }
 
+fn anchor(section: usize) -> String {
+    format!("section-{}", section + 1)
+}
+
 impl Page {
-    pub(crate) fn of(results: &Results, findings: &[String]) -> Result<Self> {
-        let (rows, all) = (&results.rows, groups(&results.rows));
-        let answered = Vec::from_iter(all.iter().filter(|group| !group.is_held_out()));
-        let mut page = Self {
-            html: String::new(),
-            figures: Vec::new(),
-        };
-        page.head(results);
-        page.findings(findings.iter().cloned().chain(accuracy(rows)).collect());
-        for group in &answered {
-            let figures = || Charts::of(Vec::from_iter(&group.rows)).figures();
-            page.section(group.title.clone(), "", figures)?;
-            page.html += &table_and_warnings(group);
-        }
-        page.trends(&answered)?;
-        page.predictions(rows, &all)?;
+    /// `groups` are those of the results' rows.
+    pub(crate) fn of(results: &Results, groups: &[Group], verdicts: &[Verdict]) -> Result<Self> {
+        let mut page = Self::default();
+        page.workloads(groups, verdicts)?;
+        page.trends(groups)?;
+        page.predictions(&results.rows, groups)?;
+        page.estimates(groups)?;
         page.simulations(&results.simulated)?;
-        page.set_ups_and_method(&all);
-        page.html += "</body>\n</html>\n";
+        page.set_ups_and_method(groups);
+        page.html = format!(
+            "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
+             <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
+             <title>perjoule report</title>\n{}</head>\n<body>\n{}{}</body>\n</html>\n",
+            markup("style", include_str!("style.css")),
+            page.opening(results, groups, verdicts),
+            page.html
+        );
         Ok(page)
     }
 
-    fn head(&mut self, results: &Results) {
-        self.html = format!(
-            "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
-             <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
-             <title>perjoule report</title>\n{}</head>\n<body>\n{}",
-            markup("style", include_str!("style.css")),
-            text("h1", "perjoule report")
+    /// The answers, what must be known to read them, and the contents.
+    fn opening(&self, results: &Results, groups: &[Group], verdicts: &[Verdict]) -> String {
+        let mut html = text("h1", "perjoule report");
+        html.extend(results.notes.iter().map(|note| text("p", note)));
+        let sections = HashMap::<_, _>::from_iter(self.titles.iter().map(String::as_str).zip(0..));
+        html.extend(
+            (!verdicts.is_empty()).then(|| answers_html(verdicts, |title| anchor(sections[title]))),
         );
-        (self.html).extend(results.notes.iter().map(|note| text("p", note)));
         for (is_estimate, notice) in notices(&results.rows) {
             let class = if is_estimate {
                 "notice estimated"
             } else {
                 "notice"
             };
-            self.html += &text(&format!("p class=\"{class}\""), &notice);
+            html += &text(&format!("p class=\"{class}\""), &notice);
         }
+        let warnings = warnings_of(groups);
+        if !warnings.is_empty() {
+            html += &folded(
+                &counted(warnings.len(), "warning"),
+                &list("ul class=\"warnings\"", warnings),
+            );
+        }
+        let entry = |(section, title): (_, &String)| {
+            markup(
+                "li",
+                &text(&format!("a href=\"#{}\"", anchor(section)), title),
+            )
+        };
+        let contents = markup(
+            "ol",
+            &String::from_iter(self.titles.iter().enumerate().map(entry)),
+        );
+        html + &markup("nav", &(text("h2", "Contents") + &contents))
     }
 
-    fn findings(&mut self, findings: Vec<String>) {
-        if !findings.is_empty() {
-            self.html += &(text("h2", "Findings") + &list("ul", findings));
+    fn workloads(&mut self, groups: &[Group], verdicts: &[Verdict]) -> Result<()> {
+        let verdicts =
+            HashMap::<_, _>::from_iter(verdicts.iter().map(|verdict| (&verdict.workload, verdict)));
+        for group in groups {
+            let ratios = || verdicts.get(&group.title).copied().and_then(ratios_to_best);
+            let figures = || Charts::of(Vec::from_iter(&group.rows)).figures(ratios());
+            self.section(group.title.clone(), "", figures)?;
+            self.html += &all_figures(group);
         }
+        Ok(())
     }
 
     /// The values of a question's knob do not compete, but a chart can run across them.
-    fn trends(&mut self, groups: &[&Group]) -> Result<()> {
+    fn trends(&mut self, groups: &[Group]) -> Result<()> {
         let questions = Vec::from_iter(groups.iter().map(|group| group.rows[0].setting.question()));
         for knob in Setting::knobs_of(&questions)
             .iter()
@@ -102,6 +137,27 @@ impl Page {
         Ok(())
     }
 
+    /// An estimate's terms are the same under every workload, so each profile's stand once.
+    fn estimates(&mut self, groups: &[Group]) -> Result<()> {
+        let rows = groups.iter().flat_map(|group| &group.rows);
+        let estimated = rows.filter(|row| {
+            row.energy_source == Some(EnergySource::Estimated) && row.static_w.is_some()
+        });
+        let profiles = grouped(estimated, |row| &row.energy_profile);
+        let figure = |rows: Vec<&Entrant>| {
+            let profile = printable(rows[0].energy_profile.as_deref().unwrap_or_default());
+            let mut figure = Charts::of(rows).power_split()?;
+            figure.caption += &format!(", by the profile {profile}");
+            Some(figure)
+        };
+        match profiles.is_empty() {
+            true => Ok(()),
+            false => self.section("What the estimates assume".into(), "", || {
+                profiles.into_iter().filter_map(figure).collect()
+            }),
+        }
+    }
+
     fn simulations(&mut self, rows: &[Simulated]) -> Result<()> {
         let operations = |row: &Simulated| (row.mode != Simulated::MICRO).then_some(row.operations);
         for rows in grouped(rows, |row| {
@@ -124,13 +180,18 @@ impl Page {
                 format!("Machine and build{}", same[0].set_up),
             );
             if !row.build.version.is_empty() {
-                self.html += &(text("h2", &title) + &set_up::facts(row));
+                self.heading(title, &set_up::facts(row));
             }
         }
         let is_ours = |group: &Group| !["command", "table"].contains(&&*group.rows[0].workload);
         if groups.iter().any(is_ours) {
-            self.html += &(text("h2", "Method") + &text("p", METHOD));
+            self.heading("Method".into(), &text("p", METHOD));
         }
+    }
+
+    fn heading(&mut self, title: String, below: &str) {
+        self.html += &(text(&format!("h2 id=\"{}\"", anchor(self.titles.len())), &title) + below);
+        self.titles.push(title);
     }
 
     fn section(
@@ -139,7 +200,7 @@ impl Page {
         introduction: &str,
         figures: impl FnOnce() -> Vec<Figure>,
     ) -> Result<()> {
-        self.html += &(text("h2", &title) + introduction);
+        self.heading(title.clone(), introduction);
         if self.figures.len() >= MOST_CHARTS {
             self.html += &text(
                 "p",
@@ -151,7 +212,7 @@ impl Page {
         for figure in figures() {
             html += &markup(
                 "figure",
-                &(text("figcaption", &figure.caption) + &figure.to_svg(&[])?),
+                &(text("figcaption", &figure.caption) + &markup("div", &figure.to_svg(&[])?)),
             );
             self.figures.push((title.clone(), figure));
         }
@@ -212,7 +273,7 @@ fn prediction_table(groups: &[Group]) -> String {
     )
 }
 
-fn table_and_warnings(group: &Group) -> String {
+fn all_figures(group: &Group) -> String {
     let rows = Vec::from_iter(&group.rows);
     let (mut header, mut lines) = cells(&group.labeller, &rows);
     header.extend(["Runs".into(), "Pareto-optimal".into()]);
@@ -224,16 +285,5 @@ fn table_and_warnings(group: &Group) -> String {
         };
         line.extend([runs, if optimal { "yes" } else { "" }.into()]);
     }
-    let mut html = folded_table(&header, &lines);
-    let warnings = group.warnings();
-    if !warnings.is_empty() {
-        let summary = text("summary", &counted(warnings.len(), "warning"));
-        let tag = if warnings.len() <= 5 {
-            "details open"
-        } else {
-            "details"
-        };
-        html += &markup(tag, &(summary + &list("ul class=\"warnings\"", warnings)));
-    }
-    html
+    folded_table(&header, &lines)
 }

@@ -6,6 +6,11 @@ use crate::ground::{capitalised, grouped};
 use crate::results::{BlocksPerSearch, EnergySource, Entrant, Knob, Labeller, Role, Row, Setting};
 use perjoule_model::{Joules, OpsPerSecond, pareto_optimal};
 
+/// A leader by another metric must be this much slower than the fastest to get a chart.
+const CLEARLY_SLOWER: f64 = 1.05;
+/// Threads that ran for less than this share of a run slept.
+const ASLEEP_BELOW: f64 = 0.8;
+
 type Rows<'a> = Vec<&'a Entrant<'a>>;
 
 pub(super) struct Charts<'a> {
@@ -65,31 +70,74 @@ impl<'a> Charts<'a> {
             .any(|row| row.energy_source == Some(source))
     }
 
-    pub(super) fn figures(&self) -> Vec<Figure> {
-        // Estimated power is the same for all structures, so it gets no lines.
-        let power = self.is(EnergySource::Measured).then_some(&POWER);
+    /// Throughput, and each other metric that tells something which that does not.
+    fn metrics(&self) -> Vec<&'static Metric> {
         let energy = if self.rows[0].workload == "set" {
             &EFFICIENCY
         } else {
             &ENERGY
         };
-        let (axes, mut figures) = (self.axes.iter().map(Some), Vec::new());
-        for (index, axis) in axes.chain(self.axes.is_empty().then_some(None)).enumerate() {
-            let details = [&DRAM_ENERGY, &CACHE_MISSES, &BRANCH_MISSES];
-            let details = details.into_iter().filter(|_| index == 0);
-            for metric in [&THROUGHPUT, energy]
-                .into_iter()
-                .chain(power)
-                .chain(details)
-            {
-                figures.extend(
-                    axis.map_or_else(|| self.ranking(metric), |axis| self.along(axis, metric)),
-                );
-            }
+        // An estimate is much the same power for all, so it ranks as speed does unless threads
+        // cost more than they bring; and CPU time does unless some threads sleep.
+        let overturns_speed = |metric: &Metric| {
+            grouped(self.rows.iter().copied(), |row| row.setting.question())
+                .iter()
+                .any(|rivals| {
+                    let leaders = metric.leader(rivals).zip(THROUGHPUT.leader(rivals));
+                    leaders.is_some_and(|(own, fastest)| {
+                        own.ops_per_s * CLEARLY_SLOWER < fastest.ops_per_s
+                    })
+                })
+        };
+        let is_busy =
+            |row: &&Entrant| row.cpu_seconds > ASLEEP_BELOW * row.seconds * row.threads as f64;
+        let is_estimate = self.is(EnergySource::Estimated);
+        let wanted = [
+            (&THROUGHPUT, true),
+            (energy, !is_estimate || overturns_speed(energy)),
+            (&POWER, !is_estimate),
+            (
+                &CPU_TIME,
+                !self.rows.iter().all(is_busy) && overturns_speed(&CPU_TIME),
+            ),
+        ];
+        wanted
+            .iter()
+            .filter(|pair| pair.1)
+            .map(|pair| pair.0)
+            .collect()
+    }
+
+    /// `ratios` leads, if there are any.
+    pub(super) fn figures(&self, ratios: Option<Figure>) -> Vec<Figure> {
+        let (mut metrics, details) = (
+            self.metrics(),
+            [&DRAM_ENERGY, &CACHE_MISSES, &BRANCH_MISSES],
+        );
+        let mut figures = Vec::from_iter(ratios);
+        if self.axes.is_empty() && self.rows.len() > 1 {
+            // With one setting each, the ratios are the ranking by energy, or by what stands for it.
+            let is_told = |metric: &Metric| match self.is(EnergySource::Measured) {
+                true => [ENERGY.name, EFFICIENCY.name].contains(&metric.name),
+                false => metric.name == THROUGHPUT.name,
+            };
+            metrics.retain(|metric| figures.is_empty() || !is_told(metric));
+            figures.extend(
+                metrics
+                    .iter()
+                    .chain(&details)
+                    .filter_map(|metric| self.ranking(metric)),
+            );
+        }
+        for (index, axis) in self.axes.iter().enumerate() {
+            let metrics = metrics.iter().chain(details.iter().filter(|_| index == 0));
+            figures.extend(metrics.filter_map(|metric| self.along(axis, metric)));
         }
         let last = [
             self.trade_off(),
-            self.power_split(),
+            self.is(EnergySource::Measured)
+                .then(|| self.power_split())
+                .flatten(),
             self.locality("Memory that a search reads", |row| row.blocks_per_search),
             self.locality("Tree nodes that a search reads", |row| {
                 row.node_blocks_per_search
@@ -101,9 +149,7 @@ impl<'a> Charts<'a> {
 
     /// For rows that differ in a `knob` of their question.
     pub(super) fn trends(&self, knob: &Knob) -> Vec<Figure> {
-        let power = self.is(EnergySource::Measured).then_some(&POWER);
-        let metrics = [&THROUGHPUT, &ENERGY].into_iter().chain(power);
-        metrics
+        (self.metrics().iter())
             .filter_map(|metric| self.along(knob, metric))
             .collect()
     }
@@ -176,7 +222,12 @@ impl<'a> Charts<'a> {
         )
     }
 
+    /// Only where the most frugal is clearly not the fastest.
     fn trade_off(&self) -> Option<Figure> {
+        let (frugal, fastest) = ENERGY
+            .leader(&self.rows)
+            .zip(THROUGHPUT.leader(&self.rows))?;
+        (frugal.ops_per_s * CLEARLY_SLOWER < fastest.ops_per_s).then_some(())?;
         let series = |(name, rows): &(String, Rows<'a>)| Series {
             name: name.clone(),
             points: rows
@@ -195,7 +246,7 @@ impl<'a> Charts<'a> {
     }
 
     /// Measured power by domain. An estimate has the model's terms, by threads.
-    fn power_split(&self) -> Option<Figure> {
+    pub(super) fn power_split(&self) -> Option<Figure> {
         let split = |row: &Row| match (row.package_w, row.core_w.zip(row.uncore_w)) {
             (None, _) => vec![
                 ("static", row.static_w),

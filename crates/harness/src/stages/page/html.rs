@@ -37,15 +37,17 @@ pub(super) fn list<S: AsRef<str>>(tag: &str, items: impl IntoIterator<Item = S>)
     )
 }
 
+pub(super) fn folded(summary: &str, html: &str) -> String {
+    markup("details", &(text("summary", summary) + html))
+}
+
 pub(super) fn folded_table<S: AsRef<str>>(header: &[S], lines: &[Vec<String>]) -> String {
-    let mut html = format!("<details>{}<table>\n<tr>", text("summary", "All figures"));
-    header
-        .iter()
-        .for_each(|cell| push_text(&mut html, "th", cell.as_ref()));
+    let mut html = "<table>\n<tr>".to_owned();
+    (header.iter()).for_each(|cell| push_text(&mut html, "th", cell.as_ref()));
     for line in lines {
         html += "</tr>\n<tr>";
         line.iter()
             .for_each(|cell| push_text(&mut html, "td", cell));
     }
-    html + "</tr></table></details>\n"
+    folded("All figures", &(html + "</tr></table>"))
 }

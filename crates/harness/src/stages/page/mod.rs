@@ -1,6 +1,7 @@
 //! Results for people: tables, and one HTML page with charts.
 
 mod accuracy;
+mod answers;
 mod chart;
 mod document;
 mod figures;
@@ -10,4 +11,7 @@ mod set_up;
 mod simulated;
 mod tables;
 
-pub(crate) use {accuracy::accuracy, document::Page, simulated::simulated_table, tables::*};
+pub(crate) use {
+    accuracy::accuracy, answers::answers_table, document::Page, simulated::simulated_table,
+    tables::*,
+};

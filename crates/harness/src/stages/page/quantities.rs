@@ -8,7 +8,7 @@ type Value = Option<(f64, Option<(f64, f64)>)>;
 
 pub(super) struct Metric {
     /// `{}` stands for what an operation is.
-    name: &'static str,
+    pub(super) name: &'static str,
     unit: fn(&Row) -> &'static str,
     is_energy: bool,
     pub(super) higher_is_better: bool,
@@ -59,6 +59,12 @@ pub(super) const DRAM_ENERGY: Metric = Metric {
     value: |row| Some((row.dram_w? / row.ops_per_s, None)),
     ..ENERGY
 };
+pub(super) const CPU_TIME: Metric = Metric {
+    name: "CPU time per {}",
+    unit: |_| "s",
+    value: |row| Some((row.cpu_seconds_per_op()?, None)),
+    ..CACHE_MISSES
+};
 pub(super) const CACHE_MISSES: Metric = Metric {
     name: "Cache misses per {}",
     unit: |_| "",
@@ -86,6 +92,15 @@ impl Metric {
             name
         };
         Axis::new(name, (self.unit)(rows[0].row), scale)
+    }
+
+    /// The best of `rows` by this metric.
+    pub(super) fn leader<'a>(&self, rows: &[&'a Entrant<'a>]) -> Option<&'a Entrant<'a>> {
+        let sign = if self.higher_is_better { -1.0 } else { 1.0 };
+        let costs = rows
+            .iter()
+            .filter_map(|&row| Some((row, sign * (self.value)(row)?.0)));
+        costs.min_by(|a, b| a.1.total_cmp(&b.1)).map(|pair| pair.0)
     }
 
     pub(super) fn point(&self, row: &Row, x: Option<f64>) -> Option<Point> {

@@ -1,7 +1,7 @@
 //! Rows as tables.
 
-use crate::ground::{UNAVAILABLE, grouped, quantity, significant, span, table};
-use crate::results::{Entrant, Group, Labeller, Role, Row};
+use crate::ground::{UNAVAILABLE, quantity, significant, span, table};
+use crate::results::{Entrant, Group, Labeller, Row};
 
 /// Each group's rows under its title.
 pub(crate) fn full_tables(groups: &[Group]) -> String {
@@ -10,25 +10,6 @@ pub(crate) fn full_tables(groups: &[Group]) -> String {
         format!("\n{}\n{}", group.title, table(&header, &lines))
     };
     Vec::from_iter(groups.iter().map(titled)).join("\n")
-}
-
-/// One line for each group: its best row.
-pub(crate) fn leaders_table(groups: &[Group]) -> String {
-    // Joules of two kinds never share a column.
-    let leaders = groups
-        .iter()
-        .filter_map(|group| Some((group, group.best_row()?)));
-    let kinds = grouped(leaders, |(_, row)| (row.energy_source, row.operation()));
-    let table = |leaders: Vec<(&Group, &Entrant)>| {
-        let rows = Vec::from_iter(leaders.iter().map(|leader| leader.1));
-        let choices = Vec::from_iter(rows.iter().map(|row| row.setting.with_role(Role::Choice)));
-        let (mut header, mut lines) = cells(&Labeller::among(&choices), &rows);
-        header.insert(0, "Workload".into());
-        (lines.iter_mut().zip(leaders))
-            .for_each(|(line, (group, _))| line.insert(0, group.title.clone()));
-        format!("\n{}", table(&header, &lines))
-    };
-    Vec::from_iter(kinds.into_iter().map(table)).join("\n")
 }
 
 /// Such as `Power (estimated)`.

@@ -3,9 +3,11 @@
 mod bars;
 mod lines;
 mod marker;
+mod ratios;
 mod ruler;
 
 use crate::ground::{Error, Result, printable};
+use crate::results::Ratio;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
@@ -103,6 +105,12 @@ pub(super) struct Bars {
     pub(super) bars: Vec<Bar>,
 }
 
+pub(super) struct Ratios {
+    /// With their names.
+    pub(super) rivals: Vec<(String, Ratio)>,
+    pub(super) margin: f64,
+}
+
 /// A chart and its caption, which says what had to be left out.
 pub(super) struct Figure {
     pub(super) caption: String,
@@ -112,6 +120,7 @@ pub(super) struct Figure {
 enum Plot {
     Lines(Chart),
     Bars(Bars),
+    Ratios(Ratios),
 }
 
 fn keep_first<T>(items: &mut Vec<T>, caption: &mut String) {
@@ -160,11 +169,18 @@ impl Figure {
         })
     }
 
+    pub(super) fn ratios(mut caption: String, mut ratios: Ratios) -> Option<Self> {
+        keep_first(&mut ratios.rivals, &mut caption);
+        let plot = (!ratios.rivals.is_empty()).then_some(Plot::Ratios(ratios))?;
+        Some(Self { caption, plot })
+    }
+
     /// `heading` goes above it, a line each.
     pub(super) fn to_svg(&self, heading: &[&str]) -> Result<String> {
         let (width, height) = match &self.plot {
             Plot::Lines(chart) => chart.size(),
             Plot::Bars(bars) => bars.size(),
+            Plot::Ratios(ratios) => ratios.size(),
         };
         let above = ROW * heading.len() as i32;
         let heading_width = heading
@@ -186,6 +202,7 @@ impl Figure {
                 match &self.plot {
                     Plot::Lines(chart) => chart.draw(area),
                     Plot::Bars(bars) => bars.draw(area),
+                    Plot::Ratios(ratios) => ratios.draw(area),
                 }
             },
         )

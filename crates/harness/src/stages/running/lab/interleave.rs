@@ -1,10 +1,10 @@
-//! The order of runs: a warm-up of every combination, then rounds in shuffled order,
-//! so that drift in the machine falls on all combinations alike.
+//! The order of runs: rounds in shuffled order, with the rivals of one workload close together,
+//! so that drift in the machine falls on all of them alike.
 
 use super::Lab;
 use super::team::{Run, Team};
-use crate::ground::{Error, Progress, Result};
-use crate::results::{Row, Sample, Setting};
+use crate::ground::{Error, Progress, Result, grouped};
+use crate::results::{BlocksPerSearch, Row, Sample, Setting};
 use crate::stages::running::Activity;
 use perjoule_platform::topology::{Cpu, Placement};
 use rand::seq::SliceRandom;
@@ -17,6 +17,10 @@ pub(crate) const WARM_UP_SCALE: f64 = 0.25;
 pub(crate) const SHORTEST_METERED_SECONDS: f64 = 0.1;
 /// A tiny run is mostly overhead, so its rate is trusted only this far.
 const MOST_GROWTH: f64 = 50.0;
+/// How often one run is repeated for being disturbed or spoiled.
+const MOST_REPEATS: usize = 2;
+/// On a machine that is never quiet, repeats for disturbance stop at this share of the runs.
+const REPEATED_SHARE: f64 = 0.3;
 
 /// One combination: what will be its row, and the workload's own parameters.
 #[derive(Clone)]
@@ -28,6 +32,8 @@ pub(crate) struct Case<P> {
     pub(super) cpus: Vec<Cpu>,
     parameters: P,
     scale: f64,
+    /// A run of fewer seconds is made longer.
+    pub(crate) shortest: f64,
 }
 
 impl<P> Case<P> {
@@ -39,6 +45,7 @@ impl<P> Case<P> {
             cpus: Vec::new(),
             parameters,
             scale: 1.0,
+            shortest: 0.0,
         }
     }
 
@@ -57,61 +64,74 @@ pub(crate) struct Round<'a> {
     pub(crate) seed: u64,
     /// The factor on the run's nominal operations or seconds.
     pub(crate) scale: f64,
+    /// In a race, a check that takes longer than the run may wait for the end.
+    pub(crate) is_hurried: bool,
+}
+
+type RunCase<'a> = Box<dyn FnMut(usize, &Round) -> Result<Run> + 'a>;
+
+/// A lab's cases, ready to be run round by round.
+pub(crate) struct Heats<'a> {
+    lab: &'a Lab,
+    /// Their parameters have gone into `run`.
+    cases: Vec<Case<()>>,
+    /// The cases of each question.
+    workloads: Vec<Vec<usize>>,
+    /// How long runs should last whose size is given in operations.
+    seconds: Option<f64>,
+    run: RunCase<'a>,
+    last_check: Box<dyn FnOnce() -> Result<()> + 'a>,
+    random: Xoshiro256PlusPlus,
+    rounds: u64,
+    /// Disturbed runs that may still be repeated.
+    repeats: f64,
+    is_hurried: bool,
 }
 
 impl Lab {
-    /// Measures every case. With `seconds`, each is scaled to last about that long.
-    pub(crate) fn interleave<P: Clone>(
-        &self,
+    /// With `seconds`, each case is scaled to last about that long.
+    pub(crate) fn heats<'a, P: Clone + 'a>(
+        &'a self,
         cases: Vec<Case<P>>,
         seconds: Option<f64>,
-        mut run: impl FnMut(&P, &Round) -> Result<Run>,
-    ) -> Result<Vec<Row>> {
-        let mut cases = self.completed(cases)?;
-        let _shown = self.terminal.as_ref().map(tracing::dispatcher::set_default);
-        let task = &cases
-            .first()
-            .map(|case| case.row.workload.clone())
-            .unwrap_or_default();
-        let (total, mut done) = (cases.len() * (self.options.reps + 1), 0..);
-        let progress = Progress {
-            task,
-            unit: "runs",
-            total,
+        mut run: impl FnMut(&P, &Round) -> Result<Run> + 'a,
+    ) -> Result<Heats<'a>> {
+        let split = |Case {
+                         row,
+                         activity,
+                         placement,
+                         cpus,
+                         parameters,
+                         scale,
+                         shortest,
+                     }| {
+            (
+                Case {
+                    row,
+                    activity,
+                    placement,
+                    cpus,
+                    parameters: (),
+                    scale,
+                    shortest,
+                },
+                parameters,
+            )
         };
-        progress.announce(format_args!("Measuring {task}: {total} runs"));
-        let mut random = Xoshiro256PlusPlus::seed_from_u64(self.options.seed);
-        let mut order = Vec::from_iter(0..cases.len());
-        for repetition in 0..=self.options.reps {
-            order.shuffle(&mut random);
-            let round_seed = random.next_u64();
-            for &index in &order {
-                let case = &mut cases[index];
-                let setting = Setting::of(&case.row);
-                progress.step(done.next().unwrap_or_default(), &setting.label());
-                self.hold_frequency_of(&case.row)?;
-                let seed = round_seed ^ case.row.combination_number();
-                let mut attempt = |case: &Case<P>, scale, number: u64| {
-                    let team = Team {
-                        cpus: case.cpus.iter().map(|cpu| cpu.id).collect(),
-                        meter: self.basis.meter(),
-                    };
-                    let seed = seed.wrapping_add(number << 48);
-                    run(&case.parameters, &Round { team, seed, scale }).map_err(|error| {
-                        let (setting, workload) = (setting.label(), setting.title());
-                        Error::failed(format!("{setting} failed ({workload}): {error}"))
-                    })
-                };
-                match repetition {
-                    0 => self.warm_up(case, seconds, &mut attempt)?,
-                    _ => self.record(case, &mut attempt)?,
-                }
-            }
-        }
-        Ok(cases
-            .into_iter()
-            .map(|case| self.summarise(case.row, case.activity, &case.cpus))
-            .collect())
+        let (cases, parameters): (Vec<_>, Vec<_>) =
+            self.completed(cases)?.into_iter().map(split).unzip();
+        Ok(Heats {
+            lab: self,
+            workloads: grouped(0..cases.len(), |&at| Setting::of(&cases[at].row).question()),
+            cases,
+            seconds,
+            run: Box::new(move |index, round| run(&parameters[index], round)),
+            last_check: Box::new(|| Ok(())),
+            random: Xoshiro256PlusPlus::seed_from_u64(self.options.seed),
+            rounds: 0,
+            repeats: MOST_REPEATS as f64,
+            is_hurried: false,
+        })
     }
 
     pub(crate) fn hold_frequency_of(&self, row: &Row) -> Result<()> {
@@ -144,18 +164,125 @@ impl Lab {
         }
         Ok(completed)
     }
+}
 
-    fn warm_up<P>(
-        &self,
-        case: &mut Case<P>,
-        seconds: Option<f64>,
-        attempt: &mut impl FnMut(&Case<P>, f64, u64) -> Result<Run>,
-    ) -> Result<()> {
+impl<'a> Heats<'a> {
+    /// `check` makes up for the checks that hurried rounds left out.
+    pub(crate) fn with_last_check(mut self, check: impl FnOnce() -> Result<()> + 'a) -> Self {
+        self.last_check = Box::new(check);
+        self
+    }
+
+    pub(crate) fn workloads(&self) -> &[Vec<usize>] {
+        &self.workloads
+    }
+
+    /// Exactly the lab's number of repetitions.
+    pub(crate) fn repeat(mut self) -> Result<Vec<Row>> {
+        self.start(self.lab.options.reps, false)?;
+        self.finish()
+    }
+
+    /// A warm-up, and then `rounds` of every case.
+    pub(crate) fn start(&mut self, rounds: usize, is_hurried: bool) -> Result<()> {
+        let _shown = (self.lab.terminal.as_ref()).map(tracing::dispatcher::set_default);
+        let task = &(self.cases.first()).map_or(String::new(), |case| case.row.workload.clone());
+        let (unit, total, mut done) = ("runs", self.cases.len() * (rounds + 1), 0..);
+        let progress = Progress { task, unit, total };
+        progress.announce(format_args!("Measuring {task}: {total} runs"));
+        self.is_hurried = is_hurried;
+        for _ in 0..=rounds {
+            let mut order = self.workloads.clone();
+            order.shuffle(&mut self.random);
+            (order.iter_mut()).for_each(|rivals| rivals.shuffle(&mut self.random));
+            self.run_in(&order.concat(), |row| {
+                progress.step(done.next().unwrap_or_default(), &Setting::of(row).label());
+            })?;
+        }
+        Ok(())
+    }
+
+    /// One more round, of these cases alone.
+    pub(crate) fn run_again(&mut self, mut cases: Vec<usize>) -> Result<()> {
+        cases.shuffle(&mut self.random);
+        self.run_in(&cases, |_| {})
+    }
+
+    /// What a case has given so far.
+    pub(crate) fn row(&self, case: usize) -> Row {
+        let Case {
+            row,
+            activity,
+            cpus,
+            ..
+        } = &self.cases[case];
+        self.lab.summarise(row.clone(), *activity, cpus)
+    }
+
+    pub(crate) fn rows(&self) -> Vec<Row> {
+        (0..self.cases.len()).map(|case| self.row(case)).collect()
+    }
+
+    pub(crate) fn finish(self) -> Result<Vec<Row>> {
+        let rows = self.rows();
+        (self.last_check)().map(|()| rows)
+    }
+
+    fn run_in(&mut self, order: &[usize], mut before_each: impl FnMut(&Row)) -> Result<()> {
+        let round_seed = self.random.next_u64();
+        for &index in order {
+            let row = &self.cases[index].row;
+            before_each(row);
+            let seed = round_seed ^ row.combination_number();
+            let seeds = (0_u64..).map(|attempt| seed.wrapping_add(attempt << 48));
+            match self.rounds {
+                0 => self.warm_up(index, seeds)?,
+                _ => self.record(index, seeds)?,
+            }
+        }
+        self.rounds += 1;
+        Ok(())
+    }
+
+    fn attempt(&mut self, index: usize, scale: f64, seed: u64) -> Result<Run> {
+        let Case { row, cpus, .. } = &self.cases[index];
+        self.lab.hold_frequency_of(row)?;
+        let team = Team {
+            cpus: cpus.iter().map(|cpu| cpu.id).collect(),
+            meter: self.lab.basis.meter(),
+        };
+        let (is_hurried, setting) = (self.is_hurried && self.rounds > 0, Setting::of(row));
+        let run = (self.run)(
+            index,
+            &Round {
+                team,
+                seed,
+                scale,
+                is_hurried,
+            },
+        )
+        .map_err(|error| {
+            Error::failed(format!(
+                "{} failed ({}): {error}",
+                setting.label(),
+                setting.title()
+            ))
+        })?;
+        let (ops, seconds) = (run.ops, run.window.seconds);
+        tracing::debug!("{}: {ops} operations in {seconds:.4} s", setting.label());
+        if run.blocks[0] != BlocksPerSearch::default() {
+            let row = &mut self.cases[index].row;
+            [row.blocks_per_search, row.node_blocks_per_search] = run.blocks;
+        }
+        Ok(run)
+    }
+
+    fn warm_up(&mut self, index: usize, seeds: impl Iterator<Item = u64>) -> Result<()> {
         let mut scale = WARM_UP_SCALE;
-        for number in 0.. {
-            let lasted = attempt(case, scale, number)?.window.seconds;
-            let Some(wanted) = seconds else { break };
-            case.scale = scale * wanted / lasted;
+        for seed in seeds {
+            let lasted = self.attempt(index, scale, seed)?.window.seconds;
+            let Some(wanted) = self.seconds else { break };
+            self.cases[index].scale = scale * wanted / lasted;
             if wanted / lasted <= MOST_GROWTH {
                 break;
             }
@@ -164,27 +291,36 @@ impl Lab {
         Ok(())
     }
 
-    /// A run too short for the counters, or for a preempted thread to do anything, is repeated, longer.
-    fn record<P>(
-        &self,
-        case: &mut Case<P>,
-        attempt: &mut impl FnMut(&Case<P>, f64, u64) -> Result<Run>,
-    ) -> Result<()> {
-        let mut run = attempt(case, case.scale, 0)?;
-        let mut number = 0;
-        while (self.is_metered() || run.ops == 0) && run.window.seconds < SHORTEST_METERED_SECONDS {
-            case.scale *= (1.3 * SHORTEST_METERED_SECONDS / run.window.seconds).min(MOST_GROWTH);
-            case.row.lengthened = true;
-            number += 1;
-            run = attempt(case, case.scale, number)?;
+    /// A run that was too short for the counters, or for a preempted thread to do anything, is
+    /// repeated, longer. One that was disturbed or spoiled is repeated as it was, or else kept
+    /// with its cause.
+    fn record(&mut self, index: usize, seeds: impl Iterator<Item = u64>) -> Result<()> {
+        let mut repeats = 0;
+        self.repeats += REPEATED_SHARE;
+        for seed in seeds {
+            let run = self.attempt(index, self.cases[index].scale, seed)?;
+            let (case, window) = (&mut self.cases[index], &run.window);
+            let idle = if run.ops == 0 {
+                SHORTEST_METERED_SECONDS
+            } else {
+                0.0
+            };
+            let shortest = self.lab.shortest_run().max(case.shortest).max(idle);
+            let may_repeat =
+                window.spoiled.is_some() || window.disturbance.is_some() && self.repeats >= 1.0;
+            if window.seconds < shortest {
+                case.scale *= (1.3 * shortest / window.seconds).min(MOST_GROWTH);
+                case.row.lengthened = true;
+            } else if may_repeat && repeats < MOST_REPEATS {
+                (repeats, self.repeats) = (repeats + 1, (self.repeats - 1.0).max(0.0));
+            } else {
+                let mut sample = Sample::of(&run);
+                sample.disturbance = window.spoiled.clone().or(sample.disturbance);
+                sample.round = Some(self.rounds);
+                case.row.samples.push(sample);
+                break;
+            }
         }
-        let (ops, seconds) = (run.ops, run.window.seconds);
-        tracing::debug!(
-            "{}: {ops} operations in {seconds:.4} s",
-            Setting::of(&case.row).label()
-        );
-        case.row.samples.push(Sample::of(&run));
-        [case.row.blocks_per_search, case.row.node_blocks_per_search] = run.blocks;
         Ok(())
     }
 }

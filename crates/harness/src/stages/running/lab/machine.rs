@@ -7,7 +7,7 @@ use crate::results::{Build, Machine, Row};
 use crate::stages::running::{EnergyBasis, Estimator};
 use perjoule_platform::energy::Backend;
 use perjoule_platform::topology::{Cpu, Placement, Topology};
-use perjoule_platform::{Root, affinity};
+use perjoule_platform::{Root, affinity, cgroup};
 use std::path::PathBuf;
 
 const MAX_REPS: usize = 100_000;
@@ -61,6 +61,8 @@ pub struct Lab {
     pub(super) topology: Topology,
     pub(super) basis: EnergyBasis,
     pub(super) frequencies: Option<Frequencies>,
+    /// The CPUs' worth of time that the control group grants, if it has a limit.
+    pub(super) quota: Option<f64>,
     sparse_frequencies: bool,
     machine: Machine,
     /// Shows the runs' events, for a program that wants progress and has no subscriber.
@@ -89,6 +91,7 @@ impl Lab {
                 &cpus,
                 OnSignal::RestoreAndEnd,
             )?,
+            quota: cgroup::cpu_quota(&root),
             sparse_frequencies: false,
             options: options.clone(),
             machine: Machine::describe(&topology),
@@ -145,6 +148,11 @@ impl Lab {
         self.basis.meter().is_some()
     }
 
+    /// In seconds, for the meter to resolve a run's energy.
+    pub(crate) fn shortest_run(&self) -> f64 {
+        (self.basis.meter()).map_or(0.0, |_| super::SHORTEST_METERED_SECONDS)
+    }
+
     pub(crate) fn reps(&self) -> usize {
         self.options.reps
     }
@@ -153,19 +161,17 @@ impl Lab {
         self.options.seed
     }
 
-    /// `wanted`, or if that is empty, 1, 2, 4 and so on, and the number of cores.
+    /// `wanted`, or if that is empty, 1, 2, 4 and so on, and the machine's landmarks.
     pub(crate) fn thread_counts(&self, wanted: &[usize]) -> Vec<usize> {
-        let cores = match &self.options.placement {
-            Placement::List(cpus) => distinct(cpus).len(),
-            _ => self.topology.cores(),
-        };
-        let powers = (0..)
-            .map(|exponent| 1 << exponent)
-            .take_while(|&count| count < cores);
         match wanted {
-            [] => powers.chain([cores]).collect(),
+            [] => self.telling_thread_counts(usize::MAX),
             _ => distinct(wanted),
         }
+    }
+
+    /// The `most` that say the most about this machine, ascending.
+    pub(crate) fn telling_thread_counts(&self, most: usize) -> Vec<usize> {
+        super::thread_counts::telling(&self.cpus_in_order().unwrap_or_default(), self.quota, most)
     }
 
     /// Each CPU that the placement uses, once.

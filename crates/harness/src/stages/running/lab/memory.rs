@@ -43,3 +43,17 @@ fn cgroup_limit() -> Option<u64> {
     });
     limits.min()
 }
+
+/// The sizes of all the outermost caches together.
+pub(crate) fn last_level_cache_bytes(root: &Path) -> Option<u64> {
+    let outermost = |cpu: fs::DirEntry| {
+        let folders = (0..8).map(|index| cpu.path().join(format!("cache/index{index}")));
+        let folder = folders.take_while(|folder| folder.exists()).last()?;
+        let read = |file| fs::read_to_string(folder.join(file)).ok();
+        let kib: u64 = read("size")?.trim().strip_suffix('K')?.parse().ok()?;
+        Some((read("shared_cpu_list")?, kib << 10))
+    };
+    let cpus = fs::read_dir(root.join("sys/devices/system/cpu")).ok()?;
+    let caches = std::collections::HashMap::<_, _>::from_iter(cpus.flatten().filter_map(outermost));
+    caches.into_values().reduce(|a, b| a + b)
+}

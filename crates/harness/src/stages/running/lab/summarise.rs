@@ -30,6 +30,7 @@ impl Sample {
             dram_w: watts(split.dram),
             cache_misses_per_op: per_op(window.cache_misses),
             branch_misses_per_op: per_op(window.branch_misses),
+            round: None,
             disturbance: window.disturbance.clone(),
             energy_problem: energy.and_then(|energy| energy.problems().into_iter().next()),
         }
@@ -68,11 +69,17 @@ impl Lab {
                 counted(cores, "core")
             )
         });
+        let throttled = (self.quota.filter(|&quota| row.threads as f64 > quota)).map(|quota| {
+            format!(
+                "more threads than the control group's quota of {quota} CPUs; they may be throttled"
+            )
+        });
         let unoptimised =
             cfg!(debug_assertions).then(|| "this is a debug build; use --release".to_owned());
         row.warnings.extend(
             crowded
                 .into_iter()
+                .chain(throttled)
                 .chain(row.sample_warnings())
                 .chain(unoptimised),
         );

@@ -7,6 +7,7 @@ use crossbeam_utils::CachePadded;
 use perjoule_platform::affinity;
 use perjoule_platform::energy::{Energy, Meter};
 use perjoule_platform::misses::{MissCounter, Misses};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use std::collections::BTreeSet;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -37,11 +38,14 @@ impl Stop {
 }
 
 /// From the start signal until the last thread is done.
+#[derive(Default)]
 pub(crate) struct Window {
     pub(crate) seconds: f64,
     pub(crate) cpu_seconds: f64,
     pub(crate) energy: Option<Energy>,
     pub(crate) disturbance: Option<String>,
+    /// Why the run was not the one that was asked for, such as a capped clock. It is then repeated.
+    pub(crate) spoiled: Option<String>,
     /// Of all workers, if each could count them.
     pub(crate) cache_misses: Option<u64>,
     pub(crate) branch_misses: Option<u64>,
@@ -96,13 +100,16 @@ impl Team<'_> {
         prepare: impl Fn(usize) -> S + Sync,
         work: impl Fn(&mut S, &Stop) -> R + Sync,
     ) -> Result<(Window, Vec<R>)> {
-        let signals = &Signals::default();
+        let (signals, counts_misses) = (&Signals::default(), has_descriptors_for(self.size()));
         let (report, reports) = mpsc::channel();
         let worker = |thread: usize, report: Sender<Result<()>>| {
             let pinned = affinity::pin_to(self.cpus[thread]).map_err(Error::failed);
-            let state = pinned
-                .is_ok()
-                .then(|| (prepare(thread), MissCounter::open().ok()));
+            let state = pinned.is_ok().then(|| {
+                (
+                    prepare(thread),
+                    counts_misses.then(MissCounter::open).and_then(Result::ok),
+                )
+            });
             let _ = report.send(pinned);
             drop(report);
             drop(signals.gate.read());
@@ -130,7 +137,7 @@ impl Team<'_> {
             // Time for the workers to wake up and start polling.
             thread::sleep(Duration::from_millis(1));
 
-            let system = SystemClocks::now();
+            let system = SystemClocks::now(&self.cpus);
             let reading = self.meter.map(Meter::read);
             let start = Instant::now();
             signals.go.store(true, Release);
@@ -147,7 +154,7 @@ impl Team<'_> {
                 .meter
                 .zip(reading)
                 .map(|(meter, earlier)| meter.read().since(&earlier));
-            let system = SystemClocks::now()
+            let system = SystemClocks::now(&self.cpus)
                 .zip(system)
                 .map(|(now, earlier)| now.since(earlier));
 
@@ -161,12 +168,18 @@ impl Team<'_> {
                 .unwrap_or(start);
             let seconds = (end - start).as_secs_f64().max(1e-9);
             let clocks = Vec::from_iter(finished.iter().map(|thread| thread.clocks));
-            let shares_cpus = BTreeSet::from_iter(&self.cpus).len() < self.size();
+            let cpus = BTreeSet::from_iter(&self.cpus).len();
             let window = Window {
                 seconds,
                 cpu_seconds: clocks.iter().map(|clocks| clocks.running).sum(),
                 energy,
-                disturbance: diagnose(seconds, if shares_cpus { &[] } else { &clocks }, system),
+                disturbance: diagnose(
+                    seconds,
+                    cpus,
+                    if cpus < self.size() { &[] } else { &clocks },
+                    system,
+                ),
+                spoiled: None,
                 cache_misses: finished.iter().map(|thread| thread.misses.cache).sum(),
                 branch_misses: finished.iter().map(|thread| thread.misses.branch).sum(),
             };
@@ -176,6 +189,15 @@ impl Team<'_> {
             ))
         })
     }
+}
+
+/// Whether `threads` can each open two miss counters and their own clocks, and leave the meter
+/// what it needs. The soft limit is raised for that, as far as the hard one allows.
+fn has_descriptors_for(threads: usize) -> bool {
+    let (needed, limit) = (3 * threads as u64 + 128, getrlimit(Resource::Nofile));
+    let current = Some(needed);
+    limit.current.is_none_or(|soft| soft >= needed)
+        || setrlimit(Resource::Nofile, Rlimit { current, ..limit }).is_ok()
 }
 
 impl Signals {

@@ -4,7 +4,7 @@ use super::queue_loop::{QueueDriver, QueueRun};
 use super::{Wait, check_seconds, check_threads};
 use crate::ground::{Error, Result, distinct, require};
 use crate::results::Row;
-use crate::stages::running::{Activity, Case, Kind, Lab, Structure};
+use crate::stages::running::{Activity, Case, Heats, Kind, Lab, Structure};
 use std::time::Duration;
 
 /// Which threads do what.
@@ -18,12 +18,26 @@ pub enum Mode {
     Mixed,
 }
 
+impl Mode {
+    /// Dedicated threads come in pairs.
+    pub(crate) fn teams_near(self, counts: &[usize]) -> Vec<usize> {
+        let team = |&count: &usize| {
+            if self == Self::Dedicated {
+                (count & !1).max(2)
+            } else {
+                count
+            }
+        };
+        distinct(&Vec::from_iter(counts.iter().map(team)))
+    }
+}
+
 /// What to run on queues, stacks and bags. An operation is one item taken out.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct QueueWorkload {
-    /// Counts of producers and consumers together. If empty: powers of two, and the
-    /// number of cores. One thread always runs in [`Mode::Mixed`].
+    /// Counts of producers and consumers together. If empty: powers of two, and where a socket,
+    /// the cores and the hardware threads end. One thread always runs in [`Mode::Mixed`].
     pub threads: Vec<usize>,
     /// Nanoseconds of parallel work that a thread does per item.
     pub work_ns: Vec<f64>,
@@ -81,13 +95,10 @@ impl QueueWorkload {
     }
 
     pub(crate) fn thread_counts(&self, lab: &Lab) -> Vec<usize> {
-        let mut counts = lab.thread_counts(&self.threads);
-        if self.threads.is_empty() && self.mode == Mode::Dedicated {
-            counts
-                .iter_mut()
-                .for_each(|count| *count = (*count & !1).max(2));
+        match self.threads.is_empty() {
+            true => self.mode.teams_near(&lab.thread_counts(&[])),
+            false => distinct(&self.threads),
         }
-        distinct(&counts)
     }
 }
 
@@ -103,6 +114,14 @@ impl Lab {
         structures: &[Structure],
         workload: &QueueWorkload,
     ) -> Result<Vec<Row>, Error> {
+        self.queue_heats(structures, workload)?.repeat()
+    }
+
+    pub(crate) fn queue_heats<'a>(
+        &'a self,
+        structures: &[Structure],
+        workload: &'a QueueWorkload,
+    ) -> Result<Heats<'a>> {
         let drivers = workload.check(structures)?;
         let mut cases = Vec::new();
         for work_ns in distinct(&workload.work_ns) {
@@ -130,7 +149,7 @@ impl Lab {
                 }
             }
         }
-        self.interleave(cases, None, |&(drive, mode, work_ns, wait, kind), round| {
+        self.heats(cases, None, |&(drive, mode, work_ns, wait, kind), round| {
             let duration = Duration::from_secs_f64(workload.seconds * round.scale);
             let run = QueueRun {
                 mode,

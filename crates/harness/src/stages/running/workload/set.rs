@@ -1,12 +1,15 @@
 //! The set workload: searches, insertions and removals of random keys.
 
 use super::keys::{self, Keys, ZIPF_RING};
-use super::set_loop::{NewSetDriver, SetRun};
+use super::set_loop::{NewSetDriver, SetDriver, SetRun};
 use super::{check_seconds, check_threads};
 use crate::ground::{Error, Result, distinct, quantity, require, with_commas};
 use crate::results::{Row, USUAL_UB_KIB};
-use crate::stages::running::{Activity, Case, Kind, Lab, Structure, available_memory};
+use crate::stages::running::{Activity, Case, Heats, Kind, Lab, Structure, available_memory};
 use perjoule_structures::reference::{Sizing, UpperBound};
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::time::Duration;
 
 /// The initial keys and the table of those taken.
 const SETUP_BYTES_PER_KEY: u64 = 10;
@@ -15,7 +18,7 @@ const SETUP_BYTES_PER_KEY: u64 = 10;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct SetWorkload {
-    /// Thread counts. If empty: 1, 2, 4 and so on, and the number of cores.
+    /// Thread counts. If empty: powers of two, and where a socket, the cores and the hardware threads end.
     pub threads: Vec<usize>,
     /// Shares of operations that update: half of them insert, half remove.
     pub update_percents: Vec<u8>,
@@ -23,12 +26,14 @@ pub struct SetWorkload {
     pub size: u64,
     /// Operations in one run, over all threads.
     pub ops: u64,
-    /// If set, each combination's `ops` is scaled so that a run lasts about this long.
+    /// If set, a run lasts about this long, whatever `ops` says.
     pub seconds: Option<f64>,
     /// How keys are chosen.
     pub keys: Keys,
     /// Node sizes in KiB, for the report's ΔTrees and `cbtree`: powers of two from 4 to 2048.
     pub ub_kib: Vec<u32>,
+    /// A run that is over sooner gets more operations.
+    pub(crate) shortest_seconds: f64,
 }
 
 impl Default for SetWorkload {
@@ -41,6 +46,7 @@ impl Default for SetWorkload {
             seconds: None,
             keys: Keys::Dense,
             ub_kib: vec![USUAL_UB_KIB],
+            shortest_seconds: 0.0,
         }
     }
 }
@@ -136,7 +142,10 @@ impl SetWorkload {
             }
             Keys::Zipf => (
                 per_key.sum(),
-                (8 * self.ops.min(threads * ZIPF_RING)) as f64,
+                (8 * self
+                    .seconds
+                    .map_or(self.ops, |_| u64::MAX)
+                    .min(threads * ZIPF_RING)) as f64,
             ),
             _ => (per_key.sum(), 0.0),
         };
@@ -181,6 +190,14 @@ impl Lab {
         structures: &[Structure],
         workload: &SetWorkload,
     ) -> Result<Vec<Row>, Error> {
+        self.set_heats(structures, workload)?.repeat()
+    }
+
+    pub(crate) fn set_heats<'a>(
+        &'a self,
+        structures: &[Structure],
+        workload: &'a SetWorkload,
+    ) -> Result<Heats<'a>> {
         let new_drivers = workload.check(structures)?;
         let (mut cases, instances) = (Vec::new(), workload.instances(structures));
         for update_percent in distinct(&workload.update_percents) {
@@ -190,41 +207,54 @@ impl Lab {
                     (row.update_percent, row.ub_kib) = (Some(update_percent), ub_kib);
                     row.keys = Some(workload.keys.to_string());
                     (row.size, row.kind) = (Some(workload.size), Some(Kind::Set.to_string()));
-                    cases.push(Case::new(
-                        row,
-                        Activity::MemoryBound,
-                        (index, update_percent),
-                    ));
+                    let mut case = Case::new(row, Activity::MemoryBound, (index, update_percent));
+                    case.shortest = workload.shortest_seconds;
+                    cases.push(case);
                 }
             }
         }
         let initial = keys::initial(workload.keys, workload.size, self.seed());
-        let mut drivers = Vec::from_iter(instances.iter().map(|_| None));
-        self.interleave(
-            cases,
-            workload.seconds,
-            |&(index, update_percent), round| {
-                let driver = drivers[index].get_or_insert_with(|| {
-                    let (structure, ub_kib) = instances[index];
-                    let bound = ub_kib.and_then(upper_bound).unwrap_or_default();
-                    let mut driver =
-                        new_drivers[structure](Sizing::new(bound, workload.most_keys() as u32));
-                    driver.fill(&initial);
-                    driver
-                });
-                let run = SetRun {
-                    keys: workload.keys,
-                    size: workload.size,
-                    ops: ((workload.ops as f64 * round.scale).round() as u64).max(1),
-                    update_percent,
-                    seed: round.seed,
-                };
-                let outcome = driver.run(&run, &round.team);
-                if workload.keys == Keys::Ascending {
-                    drivers[index] = None;
-                }
-                outcome
-            },
-        )
+        let names = Vec::from_iter(instances.iter().map(|&(index, _)| structures[index].name));
+        let sets = Vec::from_iter(instances.iter().map(|_| None::<Box<dyn SetDriver>>));
+        let sets = Rc::new(RefCell::new(sets));
+        let (kept, is_growing) = (Rc::clone(&sets), workload.keys == Keys::Ascending);
+        // A set that grows must know its room, so its runs are counted, and scaled to their time.
+        let (scaled, timed) = match is_growing {
+            true => (workload.seconds, None),
+            false => (None, workload.seconds),
+        };
+        let heats = self.heats(cases, scaled, move |&(index, update_percent), round| {
+            let set = &mut sets.borrow_mut()[index];
+            let driver = set.get_or_insert_with(|| {
+                let (structure, ub_kib) = instances[index];
+                let bound = ub_kib.and_then(upper_bound).unwrap_or_default();
+                let mut driver =
+                    new_drivers[structure](Sizing::new(bound, workload.most_keys() as u32));
+                driver.fill(&initial);
+                driver
+            });
+            let run = SetRun {
+                keys: workload.keys,
+                size: workload.size,
+                ops: ((workload.ops as f64 * round.scale).round() as u64).max(1),
+                duration: timed.map(|seconds| Duration::from_secs_f64(seconds * round.scale)),
+                update_percent,
+                seed: round.seed,
+            };
+            let mut outcome = driver.run(&run, &round.team)?;
+            if is_growing || !round.is_hurried {
+                outcome.blocks = driver.check()?;
+            }
+            set.take_if(|_| is_growing);
+            Ok(outcome)
+        })?;
+        Ok(heats.with_last_check(move || {
+            let sets = kept.take().into_iter().zip(names);
+            sets.filter_map(|(set, name)| Some((set?, name)))
+                .try_for_each(|(mut set, name)| {
+                    let failure = |error| Error::failed(format!("{name} failed: {error}"));
+                    set.check().map(drop).map_err(failure)
+                })
+        }))
     }
 }

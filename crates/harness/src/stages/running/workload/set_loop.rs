@@ -1,15 +1,25 @@
-//! The set workload's timed loop, and the check that follows each run.
+//! The set workload's timed loop, and the check that follows it.
 
 use super::keys::{self, Keys, Random, below, scatter};
 use super::tally::Tally;
 use crate::ground::{Error, Result};
 use crate::results::BlocksPerSearch;
-use crate::stages::running::{GuardedSet, Run, Team};
+use crate::stages::running::{GuardedSet, Run, Stop, Team};
+use crossbeam_utils::CachePadded;
 use perjoule_structures::reference::Sizing;
 use rand::{Rng, SeedableRng};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::{Duration, Instant};
 
 /// Operations under one epoch guard, for the sets that have those.
 const OPS_PER_GUARD: u64 = 512;
+/// The most operations of a counted run that a thread takes at once. Threads take them as they
+/// go, since with equal shares the slowest core would set the time.
+const MOST_TAKEN: u64 = 4096;
+/// Before a timed run, threads search for this share of its length, so that a short run does
+/// not start with another structure's data in the caches.
+const LEAD_IN_SHARE: f64 = 0.4;
+const LONGEST_LEAD_IN: Duration = Duration::from_millis(20);
 /// Look-ups whose answers are checked after each run.
 const AUDITED_LOOKUPS: usize = 4096;
 
@@ -18,6 +28,8 @@ pub(crate) struct SetRun {
     pub(super) keys: Keys,
     pub(super) size: u64,
     pub(super) ops: u64,
+    /// If there is one, it ends the run in place of `ops`.
+    pub(super) duration: Option<Duration>,
     pub(super) update_percent: u8,
     pub(super) seed: u64,
 }
@@ -26,6 +38,8 @@ pub(crate) struct SetRun {
 pub(crate) trait SetDriver {
     fn fill(&mut self, keys: &[u64]);
     fn run(&mut self, run: &SetRun, team: &Team) -> Result<Run>;
+    /// Audits all runs since the last check, and says how much memory a search now reads.
+    fn check(&mut self) -> Result<[BlocksPerSearch; 2]>;
 }
 
 pub(crate) type NewSetDriver = fn(Sizing) -> Box<dyn SetDriver>;
@@ -34,6 +48,7 @@ pub(crate) fn new_set_driver<S: GuardedSet>(sizing: Sizing) -> Box<dyn SetDriver
     Box::new(Audited {
         set: S::new(sizing),
         account: Account::default(),
+        unchecked: None,
     })
 }
 
@@ -41,6 +56,8 @@ pub(crate) fn new_set_driver<S: GuardedSet>(sizing: Sizing) -> Box<dyn SetDriver
 struct Audited<S> {
     set: S,
     account: Account,
+    /// The latest run, until it is checked.
+    unchecked: Option<SetRun>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -48,6 +65,7 @@ struct Account {
     inserted: Tally,
     removed: Tally,
     found: u64,
+    ops: u64,
 }
 
 impl<S: GuardedSet> SetDriver for Audited<S> {
@@ -62,24 +80,58 @@ impl<S: GuardedSet> SetDriver for Audited<S> {
     }
 
     fn run(&mut self, run: &SetRun, team: &Team) -> Result<Run> {
-        let threads = team.size() as u64;
-        let prepare = |thread| Worker::new(run, thread as u64, threads);
-        let (window, accounts) = team.run(None, prepare, |worker, _| worker.work(&self.set))?;
-        for account in accounts {
+        let (threads, taken) = (team.size() as u64, CachePadded::new(AtomicU64::new(0)));
+        let portion = (run.ops / threads / 32).clamp(1, MOST_TAKEN);
+        let take = |stop: &Stop| match run.duration {
+            Some(_) => {
+                if stop.is_set() {
+                    0
+                } else {
+                    OPS_PER_GUARD
+                }
+            }
+            None => (run.ops.saturating_sub(taken.fetch_add(portion, Relaxed))).min(portion),
+        };
+        let prepare = |thread| {
+            let mut worker = Worker::new(run, thread as u64, threads);
+            let lead_in = run.duration.unwrap_or_default().mul_f64(LEAD_IN_SHARE);
+            let end = Instant::now() + lead_in.min(LONGEST_LEAD_IN);
+            let searches = worker.work(&self.set, 0, &|| {
+                if Instant::now() < end {
+                    OPS_PER_GUARD
+                } else {
+                    0
+                }
+            });
+            std::hint::black_box(searches.found);
+            worker
+        };
+        let (window, accounts) = team.run(run.duration, prepare, |worker, stop| {
+            worker.work(&self.set, run.update_percent, &|| take(stop))
+        })?;
+        for account in &accounts {
             self.account.inserted = self.account.inserted + account.inserted;
             self.account.removed = self.account.removed + account.removed;
             std::hint::black_box(account.found);
         }
-        let audited = audited_keys(run);
-        self.check(&audited)?;
+        self.unchecked = Some(*run);
+        Ok(Run::new(
+            window,
+            accounts.iter().map(|account| account.ops).sum(),
+        ))
+    }
+
+    fn check(&mut self) -> Result<[BlocksPerSearch; 2]> {
+        let Some(run) = self.unchecked.take() else {
+            return Ok(Default::default());
+        };
+        let audited = audited_keys(&run);
+        self.audit(&audited)?;
         let footprints = audited
             .iter()
             .step_by(4)
             .map_while(|&key| self.set.footprint(key));
-        Ok(Run {
-            blocks: BlocksPerSearch::means(&Vec::from_iter(footprints)),
-            ..Run::new(window, run.ops)
-        })
+        Ok(BlocksPerSearch::means(&Vec::from_iter(footprints)))
     }
 }
 
@@ -106,7 +158,7 @@ fn audited_keys(run: &SetRun) -> Vec<u64> {
 }
 
 impl<S: GuardedSet> Audited<S> {
-    fn check(&mut self, audited: &[u64]) -> Result<()> {
+    fn audit(&mut self, audited: &[u64]) -> Result<()> {
         // The filter spares most keys the binary search.
         let mut filter = vec![false; 1 << 18];
         let bucket = |key: u64| (key.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 46) as usize;
@@ -147,14 +199,15 @@ struct Worker {
     run: SetRun,
     thread: u64,
     threads: u64,
-    ops: u64,
     random: Random,
     zipf_ring: Vec<u64>,
+    /// How far the lead-in has gone round that.
+    position: usize,
 }
 
 impl Worker {
     fn new(run: &SetRun, thread: u64, threads: u64) -> Self {
-        let ops = run.ops / threads + u64::from(thread < run.ops % threads);
+        let ops = run.duration.map_or(run.ops.div_ceil(threads), |_| u64::MAX);
         let mut random = Random::seed_from_u64(scatter(run.seed) ^ thread);
         let zipf_ring = match run.keys {
             Keys::Zipf => keys::zipf_ring(2 * run.size, ops, &mut random),
@@ -164,21 +217,28 @@ impl Worker {
             run: *run,
             thread,
             threads,
-            ops,
             random,
             zipf_ring,
+            position: 0,
         }
     }
 
-    fn work<S: GuardedSet>(&mut self, set: &S) -> Account {
+    /// Makes as many operations as `take` gives, until that is none.
+    fn work<S: GuardedSet>(
+        &mut self,
+        set: &S,
+        update_percent: u8,
+        take: &dyn Fn() -> u64,
+    ) -> Account {
         let (range, threads) = ((2 * self.run.size).max(1), self.threads);
         let uniform = move |bits| below(range, bits) + 1;
         let ring = std::mem::take(&mut self.zipf_ring);
-        let (mut position, mut next) = (0, self.run.size + 1 + self.thread);
+        let (mut position, mut next) = (self.position, self.run.size + 1 + self.thread);
+        let job = (update_percent, take);
         let account = match self.run.keys {
-            Keys::Dense => self.timed_loop(set, true, |bits, _| uniform(bits)),
-            Keys::Sparse => self.timed_loop(set, true, |bits, _| scatter(uniform(bits))),
-            Keys::Zipf => self.timed_loop(set, true, |_, _| {
+            Keys::Dense => self.timed_loop(set, true, job, |bits, _| uniform(bits)),
+            Keys::Sparse => self.timed_loop(set, true, job, |bits, _| scatter(uniform(bits))),
+            Keys::Zipf => self.timed_loop(set, true, job, |_, _| {
                 position = if position + 1 < ring.len() {
                     position + 1
                 } else {
@@ -186,32 +246,35 @@ impl Worker {
                 };
                 ring[position]
             }),
-            Keys::Ascending => self.timed_loop(set, false, |bits, is_update| match is_update {
-                true => {
-                    next += threads;
-                    next - threads
-                }
-                false => uniform(bits),
-            }),
+            Keys::Ascending => {
+                self.timed_loop(set, false, job, |bits, is_update| match is_update {
+                    true => {
+                        next += threads;
+                        next - threads
+                    }
+                    false => uniform(bits),
+                })
+            }
         };
         // Freed after the clock has stopped.
-        self.zipf_ring = ring;
+        (self.zipf_ring, self.position) = (ring, position);
         account
     }
 
     #[inline(never)]
     fn timed_loop<S: GuardedSet>(
-        &self,
+        &mut self,
         set: &S,
         removes: bool,
+        (update_percent, take): (u8, &dyn Fn() -> u64),
         mut key: impl FnMut(u64, bool) -> u64,
     ) -> Account {
         // One draw serves both: its low 16 bits pick the operation, its high bits the key.
-        let updates = (u64::from(self.run.update_percent) << 16) / 100;
+        let updates = (u64::from(update_percent) << 16) / 100;
         let inserts = if removes { updates / 2 } else { updates };
         let updates = if removes { 2 * inserts } else { updates };
         let (mut random, mut account) = (self.random.clone(), Account::default());
-        let mut remaining = self.ops;
+        let mut remaining = take();
         while remaining > 0 {
             let (guard, batch) = (set.guard(), remaining.min(OPS_PER_GUARD));
             for _ in 0..batch {
@@ -226,8 +289,14 @@ impl Worker {
                     account.removed.record_if(set.remove(key, &guard), key);
                 }
             }
-            remaining -= batch;
+            account.ops += batch;
+            remaining = if remaining > batch {
+                remaining - batch
+            } else {
+                take()
+            };
         }
+        self.random = random;
         account
     }
 }

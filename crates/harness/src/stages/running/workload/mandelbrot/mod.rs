@@ -10,7 +10,7 @@ pub(crate) use pipeline::{MandelbrotDriver, drive_mandelbrot};
 use super::{QueueWorkload, Wait, check_threads};
 use crate::ground::{Error, Result, distinct, require};
 use crate::results::Row;
-use crate::stages::running::{Activity, Case, Lab, Structure, available_memory};
+use crate::stages::running::{Activity, Case, Heats, Lab, Structure, available_memory};
 use canvas::{BYTES_PER_PIXEL, Tiling};
 use pipeline::Rendering;
 use std::time::Instant;
@@ -67,6 +67,7 @@ impl Lab {
         &self,
         structures: &[Structure],
         workload: &MandelbrotWorkload,
+        schedule: impl FnOnce(Heats) -> Result<Vec<Row>>,
     ) -> Result<(Vec<Row>, Canvas)> {
         let drivers = workload.check(structures)?;
         let pairs = QueueWorkload {
@@ -97,7 +98,7 @@ impl Lab {
             }
         }
         let (mut canvas, mut checksum) = (Canvas::new(workload.size, REGIONS[3]), None);
-        let mut rows = self.interleave(cases, None, |&(drive, tiling, wait), round| {
+        let heats = self.heats(cases, None, |&(drive, tiling, wait), round| {
             canvas.clear();
             let (partition, scale) = (workload.partition, round.scale);
             let run = drive(
@@ -118,6 +119,7 @@ impl Lab {
                 )),
             }
         })?;
+        let mut rows = schedule(heats)?;
         rows.iter_mut()
             .for_each(|row| row.checksum = checksum.flatten().map(|sum| format!("{sum:016x}")));
         Ok((rows, canvas))

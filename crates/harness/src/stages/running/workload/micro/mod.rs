@@ -138,12 +138,13 @@ impl Lab {
                 Micro::Traverse => cases.extend(self.traversals(workload, &cpus, &arrays)),
             }
         }
-        self.interleave(cases, None, |kernel, round| {
+        let heats = self.heats(cases, None, |kernel, round| {
             kernel.run(
                 &round.team,
                 Duration::from_secs_f64(workload.seconds * round.scale),
             )
-        })
+        })?;
+        heats.repeat()
     }
 
     /// All threads stay on the first CPU's node, so that memory is local to all or to none.
