@@ -12,6 +12,9 @@ mod msr;
 pub mod myriad;
 mod perf_counter;
 mod root;
+mod sampler;
+#[cfg(test)]
+mod testing;
 pub mod topology;
 
 pub use cpu::{Processor, Vendor};

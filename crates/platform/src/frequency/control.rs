@@ -1,90 +1,15 @@
 //! Taking, using and giving back control of the frequency.
 
-use super::Frequency;
+use super::files::Cpufreq;
 use super::journal::Journal;
-use super::policy::{self, GOVERNOR, MAX, MIN, Policy};
+use super::policy::Policy;
+use super::settings::Settings;
+use super::turbo::NO_TURBO;
+use super::{Capability, Frequency, requests};
+use crate::topology::format_cpu_list;
 use crate::{Error, Root};
 use std::fs::File;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-
-/// What cpufreq offers on a machine.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Capability {
-    /// The kernel's driver.
-    pub driver: String,
-    /// The lowest frequency that every core has.
-    pub lowest: Frequency,
-    /// The highest that every core has. It may need turbo.
-    pub highest: Frequency,
-    /// The only frequencies to be had, ascending; empty if any in the range will do.
-    pub steps: Vec<Frequency>,
-}
-
-impl Capability {
-    /// Looks, and changes nothing.
-    ///
-    /// # Errors
-    ///
-    /// If there is no cpufreq driver, or this process may not write its files.
-    pub fn of(root: &Root) -> Result<Self, Error> {
-        let policies = policy::policies(root);
-        let limits = |file| {
-            policies
-                .iter()
-                .filter_map(move |policy| policy.frequency(file))
-        };
-        let range = limits("cpuinfo_min_freq")
-            .max()
-            .zip(limits("cpuinfo_max_freq").min());
-        let (Some(first), Some((lowest, highest))) = (policies.first(), range) else {
-            return Err(Error::new(
-                format!("{} has no cpufreq policy", root.cpu_directory().display()),
-                "let the operating system control P-states in the firmware's settings; a virtual \
-                 machine cannot set its frequency",
-            ));
-        };
-        for policy in &policies {
-            for file in [GOVERNOR, MIN, MAX] {
-                policy::open_for_writing(&policy.directory.join(file), false)?;
-            }
-        }
-        let tables = Vec::from_iter(policies.iter().map(Policy::table));
-        let is_common = |step: &Frequency| tables.iter().all(|table| table.contains(step));
-        let steps = Vec::from_iter(first.table().into_iter().filter(is_common));
-        Ok(Self {
-            driver: first.text("scaling_driver").unwrap_or("unknown".into()),
-            lowest,
-            highest: steps.last().copied().unwrap_or(highest),
-            steps,
-        })
-    }
-
-    /// Refuses a frequency that is not on offer.
-    ///
-    /// # Errors
-    ///
-    /// With those that are.
-    pub fn check(&self, frequency: Frequency) -> Result<(), Error> {
-        let offered = match self.steps.is_empty() {
-            true => (self.lowest..=self.highest).contains(&frequency),
-            false => self.steps.contains(&frequency),
-        };
-        let cause = format!("{} does not offer {frequency}", self.driver);
-        offered
-            .then_some(())
-            .ok_or_else(|| Error::new(cause, format!("choose among {}", self.choices())))
-    }
-
-    /// Such as `1.5, 2.3 GHz` or `0.4 to 3.4 GHz`.
-    pub fn choices(&self) -> String {
-        let steps = Vec::from_iter(self.steps.iter().map(|step| step.gigahertz().to_string()));
-        match steps.is_empty() {
-            true => format!("{} to {}", self.lowest.gigahertz(), self.highest),
-            false => steps.join(", ") + " GHz",
-        }
-    }
-}
 
 /// Sole control of the CPU frequency. Dropping it restores the earlier settings.
 #[derive(Debug)]
@@ -100,22 +25,19 @@ pub(super) struct SharedSession(Mutex<Option<Session>>);
 
 #[derive(Debug)]
 pub(super) struct Session {
-    root: Root,
-    policies: Vec<Policy>,
+    cpufreq: Cpufreq,
+    /// Those whose settings are in the journal. `None` until the first frequency is held.
+    policies: Option<Vec<Policy>>,
     journal: Journal,
     held: Option<Frequency>,
     _lock: File,
 }
 
 /// Locks the CPU directory itself: every user can open it, and the lock dies with its holder.
-fn try_lock(root: &Root) -> Option<File> {
-    File::open(root.cpu_directory())
-        .ok()
-        .filter(|directory| directory.try_lock().is_ok())
-}
-
 fn lock(root: &Root) -> Result<File, Error> {
-    try_lock(root).ok_or_else(|| {
+    let directory = File::open(root.cpu_directory()).ok();
+    let locked = directory.filter(|directory| directory.try_lock().is_ok());
+    locked.ok_or_else(|| {
         Error::new(
             "another perjoule process is controlling the CPU frequency",
             "wait for it to end, or stop it",
@@ -123,40 +45,67 @@ fn lock(root: &Root) -> Result<File, Error> {
     })
 }
 
-fn restore_journal(root: &Root) -> Result<bool, Error> {
-    Journal::find(root)?.map_or(Ok(false), |journal| journal.restore().map(|()| true))
-}
-
-/// Restores the settings that a killed process left changed. Returns whether there were any.
+/// Restores the settings that a killed process left changed, and those of CPUs that were
+/// offline at the end of a run. Returns whether it restored any.
 ///
 /// # Errors
 ///
 /// If a running process has control, or the settings cannot be written.
 pub fn recover(root: &Root) -> Result<bool, Error> {
-    if Journal::find(root)?.is_none() {
+    recover_through(&Cpufreq::of(root))
+}
+
+pub(super) fn recover_through(cpufreq: &Cpufreq) -> Result<bool, Error> {
+    if !Journal::find(&cpufreq.root)?.exists() {
         return Ok(false);
     }
-    let _lock = lock(root)?;
-    restore_journal(root)
+    let _lock = lock(&cpufreq.root)?;
+    restore_and_warn(&mut Journal::find(&cpufreq.root)?, cpufreq)
+}
+
+/// The CPUs whose settings are changed, and not yet restored. After [`recover`], these are offline.
+///
+/// # Errors
+///
+/// If the journal cannot be read.
+pub fn unrestored_cpus(root: &Root) -> Result<Vec<usize>, Error> {
+    Ok(Journal::find(root)?.cpus(&Cpufreq::of(root)))
+}
+
+fn restore_and_warn(journal: &mut Journal, cpufreq: &Cpufreq) -> Result<bool, Error> {
+    let restored = journal.restore(cpufreq)?;
+    if journal.exists() {
+        tracing::warn!(
+            "CPUs {} are offline, so their frequency settings cannot be restored yet; run \
+             `perjoule restore` when they are online again",
+            format_cpu_list(&journal.cpus(cpufreq))
+        );
+    }
+    Ok(restored)
 }
 
 impl FrequencyControl {
-    /// Takes control, repairs what a killed process left, and saves the settings.
-    /// It changes nothing until [`hold`](Self::hold).
+    /// Takes control, and repairs what a killed process left. It changes nothing else until
+    /// [`hold`](Self::hold).
     ///
     /// # Errors
     ///
     /// As [`Capability::of`], or if another process has control.
     pub fn acquire(root: &Root) -> Result<Self, Error> {
-        Capability::of(root)?;
-        let _lock = lock(root)?;
-        let recovered = restore_journal(root)?;
+        Self::acquire_through(Cpufreq::of(root))
+    }
+
+    pub(super) fn acquire_through(cpufreq: Cpufreq) -> Result<Self, Error> {
+        Capability::through(&cpufreq)?;
+        let _lock = lock(&cpufreq.root)?;
+        let mut journal = Journal::find(&cpufreq.root)?;
+        let recovered = journal.restore(&cpufreq)?;
         // Repairing may have switched turbo back on, which widens the range.
-        let (capability, policies) = (Capability::of(root)?, policy::policies(root));
+        let capability = Capability::through(&cpufreq)?;
         let session = Session {
-            root: root.clone(),
-            journal: Journal::begin(root, &policies)?,
-            policies,
+            cpufreq,
+            policies: None,
+            journal,
             held: None,
             _lock,
         };
@@ -177,37 +126,38 @@ impl FrequencyControl {
         self.recovered
     }
 
-    /// Sets every core to `frequency` and reads that back. Turbo is turned off unless
-    /// `frequency` needs it. If it is held already, this only reads it back.
+    /// Sets every online core to `frequency`, or [the nearest that it has](Capability::held_on),
+    /// and reads that back. Turbo is turned off unless `frequency` needs it. If it is held
+    /// already, this only reads it back.
     ///
     /// # Errors
     ///
-    /// If it is not on offer, a write fails, or the limits read back otherwise.
+    /// If it is not on offer, a write fails, or the limits read back otherwise, as they do
+    /// under a thermal cap. Calling it again tries again.
     pub fn hold(&self, frequency: Frequency) -> Result<(), Error> {
         self.capability.check(frequency)?;
-        let given_back = || {
-            Error::new(
-                "the frequency settings were restored already",
-                "acquire them again",
-            )
-        };
-        self.session
-            .lock()
-            .as_mut()
-            .ok_or_else(given_back)?
-            .hold(frequency)
+        let mut session = self.session.lock();
+        let session = session.as_mut().ok_or_else(|| {
+            let cause = "the frequency settings were restored already";
+            Error::new(cause, "acquire them again")
+        })?;
+        session.hold(frequency, &self.capability)
     }
 
     /// Restores the settings now, and says whether that worked. Dropping can only log it.
+    /// CPUs that are offline get a warning, and are left to [`recover`].
     ///
     /// # Errors
     ///
     /// If a write fails. The journal then stays for [`recover`].
     pub fn restore(self) -> Result<(), Error> {
-        self.session
-            .lock()
-            .take()
-            .map_or(Ok(()), |session| session.journal.restore())
+        (self.session.lock().take()).map_or(Ok(()), Session::restore)
+    }
+
+    /// Lets go as a killed process does.
+    #[cfg(test)]
+    pub(super) fn abandon(self) {
+        self.session.lock().take();
     }
 }
 
@@ -225,7 +175,7 @@ impl SharedSession {
     /// Returns the lock, with which the caller can keep other threads waiting.
     pub(super) fn restore_or_complain(&self) -> MutexGuard<'_, Option<Session>> {
         let mut session = self.lock();
-        if let Some(Err(error)) = session.take().map(|session| session.journal.restore()) {
+        if let Some(Err(error)) = session.take().map(Session::restore) {
             tracing::error!("{error}");
         }
         session
@@ -233,36 +183,83 @@ impl SharedSession {
 }
 
 impl Session {
-    fn hold(&mut self, frequency: Frequency) -> Result<(), Error> {
-        if self.held.take() != Some(frequency) {
-            self.switch_turbo_for(frequency)?;
-            self.policies
-                .iter()
-                .try_for_each(|policy| policy.hold(frequency))?;
+    fn restore(mut self) -> Result<(), Error> {
+        restore_and_warn(&mut self.journal, &self.cpufreq).map(drop)
+    }
+
+    /// The journal is written before the requests are lifted, and again when they are known.
+    fn save(&mut self) -> Result<Vec<Policy>, Error> {
+        // A CPU may have come back with an earlier run's settings, or an earlier try failed.
+        self.journal.restore(&self.cpufreq)?;
+        let mut policies = self.cpufreq.policies();
+        let pending = Vec::from_iter(self.journal.settings.policies());
+        policies.retain(|policy| !pending.contains(&policy.directory.as_path()));
+        let settings = Settings::read(&self.cpufreq, &policies)?;
+        let saved = Vec::from_iter(settings.policies());
+        policies.retain(|policy| saved.contains(&policy.directory.as_path()));
+        self.journal.settings.0.splice(..0, settings.0);
+        self.journal.save(&self.cpufreq.root)?;
+        for (policy, requests) in policies.iter().zip(requests::lift(&policies)?) {
+            if let Some(requests) = requests {
+                self.journal.settings.set_requests(policy, requests);
+            }
         }
-        self.policies
-            .iter()
-            .try_for_each(|policy| policy.confirm_limits(frequency, frequency))?;
-        self.held = Some(frequency);
+        self.journal.save(&self.cpufreq.root)?;
+        Ok(policies)
+    }
+
+    fn hold(&mut self, wanted: Frequency, capability: &Capability) -> Result<(), Error> {
+        if self.policies.is_none() {
+            self.policies = Some(self.save()?);
+        }
+        let is_held = self.held.take() == Some(wanted);
+        let policies = self.policies.as_deref().unwrap_or_default();
+        let each = |action: fn(&Policy, Frequency) -> Result<(), Error>| {
+            policies.iter().try_for_each(|policy| {
+                let action = |policy: &Policy| action(policy, capability.held_by(policy, wanted));
+                policy.while_online(action).map(drop)
+            })
+        };
+        if is_held {
+            each(Policy::confirm)?;
+        } else {
+            // Some drivers show the highest frequency without turbo only once it is off.
+            self.switch_turbo(policies, Turbo::Off)?;
+            let needs_turbo = policies.iter().any(|policy| {
+                (policy.ceiling()).is_some_and(|top| capability.held_by(policy, wanted) > top)
+            });
+            if needs_turbo {
+                self.switch_turbo(policies, Turbo::AsFound)?;
+            }
+            each(Policy::hold)?;
+            let mut confirmed = each(Policy::confirm);
+            // With intel_pstate, turbo does no harm to a held frequency, and its start may be unknown.
+            if confirmed.is_err() && !needs_turbo && self.cpufreq.intel_pstate(NO_TURBO).exists() {
+                self.switch_turbo(policies, Turbo::AsFound)?;
+                confirmed = each(Policy::confirm);
+            }
+            confirmed?;
+        }
+        self.held = Some(wanted);
         Ok(())
     }
 
-    /// Some drivers show the highest frequency without turbo only once it is off.
-    fn switch_turbo_for(&self, frequency: Frequency) -> Result<(), Error> {
-        let switches = policy::turbo_switches(&self.root, &self.policies);
-        switches
-            .iter()
-            .try_for_each(|(path, off)| policy::change(path, off))?;
-        if self
-            .policies
-            .iter()
-            .filter_map(Policy::ceiling)
-            .any(|ceiling| frequency > ceiling)
-        {
-            for (path, off) in &switches {
-                policy::change(path, self.journal.saved(path).unwrap_or(off))?;
-            }
-        }
-        Ok(())
+    fn switch_turbo(&self, policies: &[Policy], turbo: Turbo) -> Result<(), Error> {
+        let switch = |found: Option<(std::path::PathBuf, &str)>| {
+            let Some((path, off)) = found else {
+                return Ok(());
+            };
+            let saved = (self.journal.settings.get(&path)).filter(|_| turbo == Turbo::AsFound);
+            self.cpufreq.change(&path, saved.unwrap_or(off))
+        };
+        switch(self.cpufreq.global_switch())?;
+        let own = |policy: &Policy| switch(policy.own_switch());
+        (policies.iter()).try_for_each(|policy| policy.while_online(own).map(drop))
     }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Turbo {
+    Off,
+    AsFound,
 }

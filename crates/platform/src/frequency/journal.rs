@@ -1,11 +1,13 @@
 //! The settings from before any change, on disk so that they outlive a killed process.
 //!
 //! After a first line with the format version, each line is a file's path below
-//! `/sys/devices/system/cpu`, a tab, and its value.
+//! `/sys/devices/system/cpu`, a tab, and its value. Format 1 is format 2 without
+//! `min_perf_pct`, and with every limit as it was read.
 
-use super::Frequency;
-use super::policy::{self, BOOST, GOVERNOR, MAX, MIN, NO_TURBO, PREFERENCE, Policy, SETSPEED};
-use crate::root::read_text;
+use super::files::Cpufreq;
+use super::policy::{GOVERNOR, MAX, MIN, PREFERENCE, SETSPEED};
+use super::settings::Settings;
+use super::turbo::{BOOST, NO_TURBO, PERFORMANCE_FLOOR};
 use crate::{Error, Root};
 use rustix::fs::OFlags;
 use std::fs::{self, File};
@@ -13,79 +15,28 @@ use std::io::{self, Read, Write};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Component, Path, PathBuf};
 
-const FIRST_LINE: &str = "perjoule cpufreq journal, format 1";
+const FIRST_LINE: &str = "perjoule cpufreq journal, format ";
+/// The last is the one that is written.
+const FORMATS: [&str; 2] = ["1", "2"];
 const FILE_NAME: &str = "perjoule-cpufreq.journal";
 /// Both are emptied by a reboot, as the settings are. Only root can write the first.
 const FOLDERS: [&str; 2] = ["run", "dev/shm"];
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(super) struct Journal {
-    path: PathBuf,
-    /// In the order of restoring: turbo, then each policy's governor, limits and the rest.
-    settings: Vec<(PathBuf, String)>,
+    /// `None` while it is not on disk.
+    path: Option<PathBuf>,
+    pub(super) settings: Settings,
 }
 
 impl Journal {
-    /// Saves the present settings.
-    pub(super) fn begin(root: &Root, policies: &[Policy]) -> Result<Self, Error> {
-        let mut paths = Vec::from_iter(
-            policy::turbo_switches(root, policies)
-                .into_iter()
-                .map(|(path, _)| path),
-        );
-        for policy in policies {
-            paths.extend([GOVERNOR, MIN, MAX].map(|file| policy.directory.join(file)));
-            paths.extend(
-                policy
-                    .text(PREFERENCE)
-                    .map(|_| policy.directory.join(PREFERENCE)),
-            );
-            paths.extend(
-                policy
-                    .frequency(SETSPEED)
-                    .map(|_| policy.directory.join(SETSPEED)),
-            );
-        }
-        let save = |path: PathBuf| match read_text(&path) {
-            Ok(value) => Ok((path, value)),
-            Err(error) => Err(Error::io(
-                "read",
-                &path,
-                &error,
-                "nothing can be changed that cannot be restored",
-            )),
-        };
-        let settings: Vec<_> = paths.into_iter().map(save).collect::<Result<_, _>>()?;
-        let line = |(path, value): &(PathBuf, String)| {
-            format!(
-                "{}\t{value}\n",
-                path.strip_prefix(root.cpu_directory())
-                    .unwrap_or(path)
-                    .display()
-            )
-        };
-        let text = format!(
-            "{FIRST_LINE}\n{}",
-            String::from_iter(settings.iter().map(line))
-        );
-        let [first, second] = FOLDERS.map(|folder| root.join(folder).join(FILE_NAME));
-        let created = create(&first, &text)
-            .map(|()| first)
-            .or_else(|_| create(&second, &text).map(|()| second.clone()));
-        let path = created.map_err(|error| {
-            Error::io("write", &second, &error, "make /run or /dev/shm writable")
-        })?;
-        tracing::debug!("the CPU frequency settings are saved in {}", path.display());
-        Ok(Self { path, settings })
-    }
-
-    /// The journal that an earlier process left, if any.
-    pub(super) fn find(root: &Root) -> Result<Option<Self>, Error> {
+    /// The journal that an earlier process left, or an empty one.
+    pub(super) fn find(root: &Root) -> Result<Self, Error> {
         let mut paths = FOLDERS
             .iter()
             .map(|folder| root.join(folder).join(FILE_NAME));
         let Some(path) = paths.find(|path| path.symlink_metadata().is_ok()) else {
-            return Ok(None);
+            return Ok(Self::default());
         };
         let remedy = "restore as the user who owns it, or else check the cpufreq settings by hand and delete it";
         let text = read_trusted(&path).map_err(|error| Error::io("use", &path, &error, remedy))?;
@@ -94,9 +45,13 @@ impl Journal {
             let (file, value) = line.split_once('\t')?;
             is_setting(Path::new(file)).then(|| (root.cpu_directory().join(file), value.to_owned()))
         };
-        let settings = (lines.next() == Some(FIRST_LINE)).then(|| lines.map(setting).collect());
-        match settings.flatten() {
-            Some(settings) => Ok(Some(Self { path, settings })),
+        let format = lines.next().and_then(|line| line.strip_prefix(FIRST_LINE));
+        let is_known = format.is_some_and(|format| FORMATS.contains(&format));
+        match is_known.then(|| lines.map(setting).collect()).flatten() {
+            Some(settings) => Ok(Self {
+                path: Some(path),
+                settings: Settings(settings),
+            }),
             None => Err(Error::new(
                 format!("{} is damaged, or from a later perjoule", path.display()),
                 remedy,
@@ -104,51 +59,66 @@ impl Journal {
         }
     }
 
-    pub(super) fn saved(&self, file: &Path) -> Option<&str> {
-        self.settings
-            .iter()
-            .find(|(path, _)| path == file)
-            .map(|(_, value)| value.as_str())
+    pub(super) fn exists(&self) -> bool {
+        self.path.is_some()
     }
 
-    /// Puts back all that it can. The journal is deleted only if that is everything.
-    pub(super) fn restore(&self) -> Result<(), Error> {
-        let outcomes = Vec::from_iter(
-            self.settings
-                .iter()
-                .map(|(path, value)| self.restore_one(path, value)),
-        );
-        outcomes
-            .into_iter()
-            .collect::<Result<(), _>>()
-            .map_err(|error| {
-                let remedy = format!("{}; then run `perjoule restore`", error.remedy());
-                Error::new(
-                    format!(
-                        "the CPU frequency settings are not restored: {}",
-                        error.cause()
-                    ),
-                    remedy,
-                )
-            })?;
-        fs::remove_file(&self.path)
-            .map_err(|error| Error::io("delete", &self.path, &error, "delete it by hand"))
-    }
-
-    fn restore_one(&self, path: &Path, value: &str) -> Result<(), Error> {
-        let directory = path.parent().unwrap_or(path).to_owned();
-        let limit = |file| Some(Frequency(self.saved(&directory.join(file))?.parse().ok()?));
-        match limit(MIN).zip(limit(MAX)) {
-            Some(_) if path.ends_with(MAX) => Ok(()),
-            // A limit reads as its effective value, so it is written even if that looks right.
-            Some((min, max)) if path.ends_with(MIN) => {
-                let policy = Policy { directory };
-                policy
-                    .set_limits(min, max)
-                    .and_then(|()| policy.confirm_limits(min, max))
-            }
-            _ => policy::change(path, value),
+    pub(super) fn save(&mut self, root: &Root) -> Result<(), Error> {
+        let mut text = format!("{FIRST_LINE}{}\n", FORMATS[FORMATS.len() - 1]);
+        for (path, value) in &self.settings.0 {
+            let file = path.strip_prefix(root.cpu_directory()).unwrap_or(path);
+            text += &format!("{}\t{value}\n", file.display());
         }
+        let write = |path: PathBuf| match create(&path, &text) {
+            Ok(()) => Ok(path),
+            Err(error) => {
+                let remedy = "run as root, or make /run or /dev/shm writable";
+                Err(Error::io("write", &path, &error, remedy))
+            }
+        };
+        let [first, second] = FOLDERS.map(|folder| root.join(folder).join(FILE_NAME));
+        let path = match self.path.clone() {
+            Some(path) => write(path),
+            None => write(first).or_else(|_| write(second)),
+        }?;
+        tracing::debug!("the CPU frequency settings are saved in {}", path.display());
+        self.path = Some(path);
+        Ok(())
+    }
+
+    /// Puts back all that it can, and says whether that was anything. What belongs to offline
+    /// CPUs stays in the journal, and after a failure everything does.
+    pub(super) fn restore(&mut self, cpufreq: &Cpufreq) -> Result<bool, Error> {
+        let Some(path) = self.path.clone() else {
+            return Ok(false);
+        };
+        let left = self.settings.restore(cpufreq).map_err(|error| {
+            Error::new(
+                format!(
+                    "the CPU frequency settings are not restored: {}",
+                    error.cause()
+                ),
+                format!("{}; then run `perjoule restore`", error.remedy()),
+            )
+        })?;
+        let restored_any = left.0.len() < self.settings.0.len();
+        self.settings = left;
+        if self.settings.0.is_empty() {
+            self.path = None;
+            let deleted = fs::remove_file(&path);
+            deleted.map_err(|error| Error::io("delete", &path, &error, "delete it by hand"))?;
+        } else if restored_any {
+            self.save(&cpufreq.root)?;
+        }
+        Ok(restored_any)
+    }
+
+    /// The CPUs whose settings it holds.
+    pub(super) fn cpus(&self, cpufreq: &Cpufreq) -> Vec<usize> {
+        let policies = self.settings.policies();
+        policies
+            .flat_map(|policy| cpufreq.policy(policy).cpus())
+            .collect()
     }
 }
 
@@ -181,7 +151,16 @@ fn read_trusted(path: &Path) -> io::Result<String> {
 fn is_setting(file: &Path) -> bool {
     file.components()
         .all(|part| matches!(part, Component::Normal(_)))
-        && [GOVERNOR, MIN, MAX, SETSPEED, PREFERENCE, BOOST, NO_TURBO]
-            .iter()
-            .any(|name| file.ends_with(name))
+        && [
+            GOVERNOR,
+            MIN,
+            MAX,
+            SETSPEED,
+            PREFERENCE,
+            BOOST,
+            NO_TURBO,
+            PERFORMANCE_FLOOR,
+        ]
+        .iter()
+        .any(|name| file.ends_with(name))
 }

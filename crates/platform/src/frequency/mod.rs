@@ -12,15 +12,24 @@
 //!
 //! Every policy is set, since an SMT sibling or a neighbouring core can pull a clock up.
 
+mod capability;
 mod control;
+mod cycles;
+mod files;
 mod journal;
 mod policy;
+mod requests;
+mod settings;
 mod signals;
-mod verify;
+#[cfg(test)]
+mod tests;
+mod turbo;
+mod watch;
 
-pub use control::{Capability, FrequencyControl, recover};
+pub use capability::Capability;
+pub use control::{FrequencyControl, recover, unrestored_cpus};
 pub use signals::terminating_signals;
-pub use verify::{Method, Observation, observe_under_load};
+pub use watch::{ClockWatch, Method, Observation, observe_under_load};
 
 use std::fmt;
 
