@@ -3,7 +3,7 @@
 mod support;
 
 use perjoule_platform::affinity::{allowed_cpus, pin_to};
-use perjoule_platform::memory::NodeMemory;
+use perjoule_platform::memory::{MemoryPolicy, NodeMemory, allowed_nodes};
 use perjoule_platform::topology::{Placement, Topology, format_cpu_list, parse_cpu_list};
 use support::{CPUS, Tree};
 
@@ -79,6 +79,76 @@ fn fast_cores_come_first_then_efficiency_cores_then_siblings() {
     assert_eq!(
         order(&Topology::read(&tree.root()).unwrap(), "dense", 6),
         [2, 4, 0, 1, 3, 5]
+    );
+}
+
+#[test]
+fn slow_cores_show_by_frequency_where_capacities_are_equal_but_not_by_boost_being_off() {
+    let tree = Tree::new();
+    for (cpu, (top, boost)) in [(5100, 1), (3300, 1), (2000, 0), (5000, 1)]
+        .iter()
+        .enumerate()
+    {
+        tree.write(&format!("{CPUS}/cpu{cpu}/cpu_capacity"), 1024);
+        tree.write(
+            &format!("{CPUS}/cpu{cpu}/cpufreq/cpuinfo_max_freq"),
+            top * 1000,
+        );
+        tree.write(&format!("{CPUS}/cpu{cpu}/cpufreq/boost"), boost);
+    }
+    let slow = || {
+        let topology = Topology::read(&tree.root()).unwrap();
+        Vec::from_iter(topology.cpus().iter().map(|cpu| cpu.efficiency_core))
+    };
+    assert_eq!(slow(), [false, true, false, false]);
+    tree.write(&format!("{CPUS}/cpu3/cpu_capacity"), 400);
+    assert_eq!(slow(), [false, false, false, true]);
+}
+
+#[test]
+fn last_level_caches_are_told_apart_within_a_die() {
+    let tree = Tree::new();
+    for (cpu, sharing) in ["0-1", "0-1", "2-3", "2-3"].into_iter().enumerate() {
+        for (index, level, cpus) in [(0, 1, &*cpu.to_string()), (3, 3, sharing)] {
+            let cache = format!("{CPUS}/cpu{cpu}/cache/index{index}");
+            tree.write(&format!("{cache}/level"), level);
+            tree.write(&format!("{cache}/shared_cpu_list"), cpus);
+        }
+    }
+    let topology = Topology::read(&tree.root()).unwrap();
+    let caches = topology.cpus().iter().map(|cpu| cpu.cache);
+    assert!(caches.eq([0, 0, 2, 2].map(Some)));
+}
+
+#[test]
+fn a_memory_policy_passes_to_new_threads_and_ends_with_its_guard() {
+    let (earlier, nodes) = (MemoryPolicy::present_nodes(), allowed_nodes());
+    let Ok([node, ..]) = nodes.as_deref() else {
+        return assert!(
+            MemoryPolicy::on(&[0])
+                .unwrap_err()
+                .remedy()
+                .contains("NUMA")
+        );
+    };
+    let policy = MemoryPolicy::on(&[*node]).unwrap();
+    let seen = || {
+        (
+            MemoryPolicy::present_nodes(),
+            NodeMemory::new(1, None).unwrap().node(),
+        )
+    };
+    assert_eq!(
+        std::thread::spawn(seen).join().unwrap(),
+        (Some(vec![*node]), Some(*node))
+    );
+    drop(policy);
+    assert_eq!(MemoryPolicy::present_nodes(), earlier);
+    assert!(
+        MemoryPolicy::on(&[999])
+            .unwrap_err()
+            .cause()
+            .contains("cpuset.mems")
     );
 }
 

@@ -81,12 +81,13 @@ fn load(builder: Result<TopologyBuilder, String>) -> Result<Topology, String> {
                 object.os_index().unwrap_or(object.logical_index())
             })
         };
-        let core = above(ObjectType::Core).and_then(|core| core.cpuset()?.first_set());
+        let first_of = |kind| Some(usize::from(above(kind)?.cpuset()?.first_set()?));
         Some(Cpu {
             id,
             socket: number(ObjectType::Package),
             die: number(ObjectType::Die),
-            core: core.map_or(id, usize::from),
+            core: first_of(ObjectType::Core).unwrap_or(id),
+            cache: first_of(ObjectType::L3Cache).or_else(|| first_of(ObjectType::L2Cache)),
             node: thread
                 .nodeset()
                 .and_then(|nodes| nodes.first_set())

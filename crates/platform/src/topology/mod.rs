@@ -24,6 +24,9 @@ pub struct Cpu {
     pub die: usize,
     /// The lowest `id` on its physical core, which SMT siblings share.
     pub core: usize,
+    /// The lowest `id` that shares its last-level cache, if the machine tells. AMD's
+    /// processors have several such caches on what the kernel calls one die.
+    pub cache: Option<usize>,
     /// Its NUMA node, if the machine tells.
     pub node: Option<usize>,
     /// Whether it is on a slower core of a hybrid processor.
@@ -56,6 +59,7 @@ impl Topology {
             socket: 0,
             die: 0,
             core: id,
+            cache: None,
             node: None,
             efficiency_core: false,
         };

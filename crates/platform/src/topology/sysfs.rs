@@ -4,7 +4,7 @@ use super::{Cpu, parse_cpu_list};
 use crate::Root;
 use crate::root::{numbered_entries, read_number, read_text};
 use std::collections::HashMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 pub(super) fn read_cpus(root: &Root) -> Vec<Cpu> {
     let online = read_list(&root.cpu_directory().join("online"));
@@ -15,37 +15,69 @@ pub(super) fn read_cpus(root: &Root) -> Vec<Cpu> {
         online.as_ref().is_none_or(|online| online.contains(id))
             && read_number::<u8>(&directory.join("online")).ok() != Some(0)
     });
-    // Kernels before `cpu_atom` show a hybrid's slow cores only by their top frequency.
-    let capacity = |directory: &Path| {
-        let files = ["cpu_capacity", "cpufreq/cpuinfo_max_freq"];
-        files
-            .iter()
-            .find_map(|file| read_number::<u32>(&directory.join(file)).ok())
-    };
-    let top_capacity = directories
-        .iter()
-        .filter_map(|(_, path)| capacity(path))
-        .max();
+    let slow = slow_cpus(root, &directories);
     let mut first_of_core = HashMap::new();
-    let describe = |(id, directory): &(usize, std::path::PathBuf)| {
+    let describe = |(id, directory): &(usize, PathBuf)| {
         let topology = directory.join("topology");
         // Some virtual machines and ARM boards say -1.
         let socket = read_number(&topology.join("physical_package_id")).unwrap_or(0);
         let core = (socket, core_identity(&topology).unwrap_or(vec![*id]));
         let linked_node = || Some(numbered_entries(directory, "node").first()?.0);
-        // Fast cores differ by a few per cent among themselves.
-        let slow = (capacity(directory).zip(top_capacity))
-            .is_some_and(|(own, top)| f64::from(own) < 0.8 * f64::from(top));
         Cpu {
             id: *id,
             socket,
             die: read_number(&topology.join("die_id")).unwrap_or(0),
             core: *first_of_core.entry(core).or_insert(*id),
+            cache: last_level_cache(directory),
             node: nodes.get(id).copied().or_else(linked_node),
-            efficiency_core: slow || atoms.contains(id),
+            efficiency_core: slow.contains(id) || atoms.contains(id),
         }
     };
     directories.iter().map(describe).collect()
+}
+
+/// AMD, and Intel on kernels before `cpu_atom`, show slow cores only by capacity or top frequency.
+fn slow_cpus(root: &Root, cpus: &[(usize, PathBuf)]) -> Vec<usize> {
+    let of_policy = |(id, directory): &(usize, PathBuf), file: &str| {
+        let policy = root.cpu_directory().join(format!("cpufreq/policy{id}"));
+        let folders = [directory.join("cpufreq"), policy];
+        (folders.iter()).find_map(|folder| read_number::<u32>(&folder.join(file)).ok())
+    };
+    // Boost lowers the top frequency where it is off, so only like is compared with like.
+    let by_frequency = |cpu| {
+        let top =
+            of_policy(cpu, "amd_pstate_max_freq").or_else(|| of_policy(cpu, "cpuinfo_max_freq"));
+        Some((cpu.0, of_policy(cpu, "boost"), top?))
+    };
+    let by_capacity = |(id, directory): &(usize, PathBuf)| {
+        Some((
+            *id,
+            None,
+            read_number(&directory.join("cpu_capacity")).ok()?,
+        ))
+    };
+    let mut speeds = Vec::from_iter(cpus.iter().filter_map(by_capacity));
+    // Newer kernels give every x86 CPU 1024 where they know no better.
+    if speeds.iter().all(|speed| speed.2 == speeds[0].2) {
+        speeds = cpus.iter().filter_map(by_frequency).collect();
+    }
+    // Fast cores differ by a few per cent among themselves.
+    let is_slow = |&&(_, boost, own): &&(usize, Option<u32>, u32)| {
+        let mut alike = speeds.iter().filter(|other| other.1 == boost);
+        alike.any(|other| f64::from(own) < 0.8 * f64::from(other.2))
+    };
+    speeds.iter().filter(is_slow).map(|speed| speed.0).collect()
+}
+
+fn last_level_cache(cpu: &Path) -> Option<usize> {
+    let caches = numbered_entries(&cpu.join("cache"), "index").into_iter();
+    let level =
+        |(index, cache): &(usize, PathBuf)| (read_number::<u8>(&cache.join("level")).ok(), *index);
+    let (_, last) = caches.max_by_key(level)?;
+    let sharing = read_list(&last.join("shared_cpu_list"));
+    (sharing.or_else(|| read_mask(&last.join("shared_cpu_map"))))?
+        .into_iter()
+        .min()
 }
 
 /// Something equal for the siblings of one core. `core_id` comes last, since it

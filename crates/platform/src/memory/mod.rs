@@ -1,14 +1,14 @@
 //! Memory on a chosen NUMA node.
 
+mod policy;
+
+pub use policy::{MemoryPolicy, allowed_nodes};
+
 use crate::Error;
+use policy::{MAX_NODES, MPOL_BIND, NODE_OF_ADDRESS, REMEDY};
 use rustix::mm::{self, MapFlags, ProtFlags};
 use std::io;
 use std::ptr::{self, NonNull};
-
-const MPOL_BIND: libc::c_long = 2;
-/// `MPOL_F_NODE | MPOL_F_ADDR`: ask on which node a page is.
-const NODE_OF_ADDRESS: libc::c_long = 3;
-const MAX_NODES: usize = 1024;
 
 /// Resident words that stay on one node: the kernel's automatic balancing does not move them.
 #[derive(Debug)]
@@ -39,14 +39,10 @@ impl NodeMemory {
             .ok_or_else(|| Error::new(format!("cannot map {bytes} bytes"), "ask for fewer"))?;
         let memory = Self { start, words };
         let misplaced = |error: io::Error| {
-            let remedy =
-                "use a kernel with NUMA, and in a container allow mbind (--cap-add SYS_NICE)";
+            let node = node.unwrap_or(0);
             Error::new(
-                format!(
-                    "cannot put memory on NUMA node {}: {error}",
-                    node.unwrap_or(0)
-                ),
-                remedy,
+                format!("cannot put memory on NUMA node {node}: {error}"),
+                REMEDY,
             )
         };
         node.map_or(Ok(()), |node| memory.bind(node))
@@ -55,7 +51,7 @@ impl NodeMemory {
         // SAFETY: the mapping has `words` words, and nothing else refers to it yet.
         unsafe { std::slice::from_raw_parts_mut(start.as_ptr(), words) }.fill(1);
         match node {
-            Some(node) if memory.node().map_err(misplaced)? != node => {
+            Some(node) if memory.node() != Some(node) => {
                 Err(misplaced(io::Error::other("it went elsewhere")))
             }
             _ => Ok(memory),
@@ -68,50 +64,31 @@ impl NodeMemory {
         unsafe { std::slice::from_raw_parts(self.start.as_ptr(), self.words) }
     }
 
+    /// The node that its first page is on, if the kernel tells.
+    pub fn node(&self) -> Option<usize> {
+        let (node, _) = policy::ask(self.start.as_ptr(), NODE_OF_ADDRESS).ok()?;
+        node.try_into().ok()
+    }
+
     fn bind(&self, node: usize) -> io::Result<()> {
-        let mut mask = [0_usize; MAX_NODES / usize::BITS as usize];
-        let word = mask
-            .get_mut(node / usize::BITS as usize)
-            .ok_or(io::ErrorKind::InvalidInput)?;
-        *word = 1 << (node % usize::BITS as usize);
-        let (start, bytes) = (self.start.as_ptr(), 8 * self.words);
+        let (start, bytes, mask) = (
+            self.start.as_ptr(),
+            8 * self.words,
+            policy::mask_of(&[node])?,
+        );
         // SAFETY: the range is this mapping, and the kernel reads at most `MAX_NODES` bits of `mask`.
-        let status = unsafe {
+        policy::checked(unsafe {
+            let mode = libc::c_long::from(MPOL_BIND);
             libc::syscall(
                 libc::SYS_mbind,
                 start,
                 bytes,
-                MPOL_BIND,
+                mode,
                 mask.as_ptr(),
                 MAX_NODES,
                 0_usize,
             )
-        };
-        if status == 0 {
-            Ok(())
-        } else {
-            Err(io::Error::last_os_error())
-        }
-    }
-
-    fn node(&self) -> io::Result<usize> {
-        let (mut node, no_mask): (libc::c_int, *mut usize) = (0, ptr::null_mut());
-        // SAFETY: the kernel writes one `int` to `node`, and no mask is asked for.
-        let status = unsafe {
-            libc::syscall(
-                libc::SYS_get_mempolicy,
-                &raw mut node,
-                no_mask,
-                0_usize,
-                self.start.as_ptr(),
-                NODE_OF_ADDRESS,
-            )
-        };
-        if status == 0 {
-            Ok(node as usize)
-        } else {
-            Err(io::Error::last_os_error())
-        }
+        })
     }
 }
 
