@@ -44,3 +44,21 @@ pub fn pin_to(cpu: usize) -> Result<(), Error> {
     }
     Ok(())
 }
+
+/// Does a moment's `work` on one of `cpus`, in a thread of its own.
+pub(crate) fn run_among<R: Send>(
+    cpus: &[usize],
+    work: impl FnOnce() -> R + Send,
+) -> Result<R, Error> {
+    let mut set = CpuSet::new();
+    (cpus.iter().filter(|&&cpu| cpu < CpuSet::MAX_CPU)).for_each(|&cpu| set.set(cpu));
+    let outcome = std::thread::scope(|scope| {
+        let moved = || Ok(sched_setaffinity(None, &set).map(|()| work())?);
+        let thread = std::thread::Builder::new().spawn_scoped(scope, moved)?;
+        (thread.join()).unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    });
+    outcome.map_err(|error: std::io::Error| {
+        let cause = format!("cannot run on CPUs {}: {error}", format_cpu_list(cpus));
+        Error::new(cause, "widen the cpuset, or use another meter")
+    })
+}

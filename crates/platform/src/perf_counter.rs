@@ -3,10 +3,11 @@
 use crate::root::{read_number, read_text};
 use crate::topology::parse_cpu_list;
 use crate::{Error, Root};
-use perf_event::Builder;
 use perf_event::events::Raw;
+use perf_event::{Builder, ReadFormat};
 use std::io;
 use std::path::PathBuf;
+use std::time::{Duration, Instant};
 
 /// Reads one count.
 pub(crate) type Reader = Box<dyn FnMut() -> Result<u64, Error> + Send>;
@@ -66,7 +67,7 @@ impl Pmu {
     }
 }
 
-/// Counts for all processes on one CPU.
+/// Counts for all processes on one CPU. Reading fails once the event has stopped for a while.
 pub(crate) fn open(request: Request) -> Result<Reader, Error> {
     let failure = move |verb: &str, error: io::Error| {
         let remedy = match error.kind() {
@@ -87,8 +88,29 @@ pub(crate) fn open(request: Request) -> Result<Reader, Error> {
     // These PMUs refuse any `exclude_*` bit, and the crate sets two by default.
     builder.exclude_kernel(false).exclude_hv(false);
     builder.any_pid().one_cpu(request.cpu).enabled(true);
+    builder.read_format(ReadFormat::TOTAL_TIME_RUNNING);
     let mut counter = builder.build().map_err(|error| failure("open", error))?;
+    let (mut last_read, mut ran_before) = (Instant::now(), Duration::ZERO);
     Ok(Box::new(move || {
-        counter.read().map_err(|error| failure("read", error))
+        let passed = last_read.elapsed();
+        let data = (counter.read_full()).map_err(|error| failure("read", error))?;
+        let ran = data.time_running().unwrap_or_default();
+        let has_stopped = has_stopped(ran.saturating_sub(ran_before), passed);
+        (last_read, ran_before) = (Instant::now(), ran);
+        match has_stopped {
+            false => Ok(data.count()),
+            true => Err(Error::new(
+                format!(
+                    "a perf event stopped counting, as when CPU {} goes offline",
+                    request.cpu
+                ),
+                "measure again",
+            )),
+        }
     }))
+}
+
+/// The kernel's clock for events differs a little from ours.
+fn has_stopped(ran: Duration, passed: Duration) -> bool {
+    ran + Duration::from_millis(5) < passed.mul_f64(0.98)
 }

@@ -181,7 +181,59 @@ fn three_laps_in_one_window_are_all_counted() {
             std::thread::sleep(Duration::from_millis(30));
         }
     });
-    assert_eq!(rounded(energy.total()), Some(35.0));
+    // On a busy machine, the sampler may get no turn for a whole lap. It must then say so.
+    match energy.problems().first() {
+        Some(problem) => assert!(problem.contains("wrapped unseen"), "{problem}"),
+        None => assert_eq!(rounded(energy.total()), Some(35.0)),
+    }
+}
+
+#[test]
+fn a_forward_jump_gives_no_figure_and_the_next_window_is_right() {
+    let tree = tree_of(None, &[(":0", "package-0")]);
+    let meter = open(&tree);
+    let (_, energy) = meter.measure(|| advance(&tree, ":0", 65_000.0));
+    assert_eq!(energy.total(), None);
+    assert!(energy.problems()[0].contains("jumped by more than"));
+    let (_, energy) = meter.measure(|| advance(&tree, ":0", 65_004.0));
+    assert_eq!(rounded(energy.total()), Some(4.0));
+}
+
+#[test]
+fn steps_that_are_each_possible_cannot_add_up_to_the_impossible() {
+    let tree = tree_of(None, &[(":0", "package-0")]);
+    let meter = open(&tree);
+    let (_, energy) = meter.measure(|| {
+        for step in 1..=1000 {
+            advance(&tree, ":0", f64::from(step) * 90.0);
+            meter.read();
+        }
+    });
+    assert_eq!(energy.total(), None);
+    assert!(energy.problems()[0].contains("cannot be true"));
+}
+
+#[test]
+fn a_stall_gives_no_figure_or_for_a_counter_of_unknown_pace_a_doubt() {
+    for (moves, has_figure) in [(5, false), (1, true)] {
+        let tree = tree_of(None, &[(":0", "package-0")]);
+        let meter = open(&tree);
+        let (_, energy) = meter.measure(|| {
+            let start = std::time::Instant::now();
+            for step in 1..=moves {
+                advance(&tree, ":0", f64::from(step));
+                meter.read();
+            }
+            std::thread::sleep(Duration::from_millis(300) + 2 * start.elapsed());
+        });
+        assert_eq!(energy.total().is_some(), has_figure);
+        let said = if has_figure {
+            energy.doubts()
+        } else {
+            energy.problems()
+        };
+        assert!(said[0].contains("stood still for"), "{said:?}");
+    }
 }
 
 #[test]

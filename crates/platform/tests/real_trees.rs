@@ -8,7 +8,7 @@ use perjoule_platform::energy::{Backend, Meter};
 use perjoule_platform::frequency::{Frequency, FrequencyControl};
 use perjoule_platform::topology::Topology;
 use std::path::PathBuf;
-use support::Tree;
+use support::{CPUS, Tree};
 
 fn data(file: &str) -> PathBuf {
     PathBuf::from(std::env::var_os("PERJOULE_DATA").expect("PERJOULE_DATA is not set"))
@@ -89,6 +89,24 @@ fn frequencies_are_held_and_restored() {
         control.restore().unwrap();
         assert!(tree.snapshot() == before, "{name}");
     }
+}
+
+#[test]
+#[ignore = "needs PERJOULE_DATA"]
+fn a_hybrid_offers_its_fast_cores_whole_range() {
+    let tree = unpack("i7-1260p-hybrid-intel_pstate");
+    let control = FrequencyControl::acquire(&tree.root()).unwrap();
+    control.hold(Frequency::from_gigahertz(4.5)).unwrap();
+    let limit = |policy| tree.read(&format!("{CPUS}/cpufreq/policy{policy}/scaling_min_freq"));
+    assert_eq!([limit(0), limit(8)], ["4500000", "3400000"]);
+}
+
+#[test]
+#[ignore = "needs PERJOULE_DATA"]
+fn a_cray_nodes_counters_are_read() {
+    let meter = Meter::open(&unpack("cray-pm-counters").root(), Backend::Cray).unwrap();
+    assert_eq!(meter.properties().shortest_window().as_secs_f64(), 2.0);
+    assert!(meter.notes().is_empty());
 }
 
 #[test]

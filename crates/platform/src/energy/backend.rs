@@ -1,11 +1,12 @@
-//! The interfaces to RAPL, and choosing among them.
+//! The interfaces to energy counters, and choosing among them.
 
-use super::{Meter, msr, perf, powercap};
+use super::{Meter, Scope, battery, cray, hwmon, msr, perf, powercap};
 use crate::msr::Device;
 use crate::topology::Topology;
 use crate::{Error, Processor, Root, perf_counter};
 use std::fmt;
 use std::str::FromStr;
+use std::sync::Arc;
 
 /// A way to read the counters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,12 +20,27 @@ pub enum Backend {
     Msr,
     /// The registers, through `/dev/cpu/N/msr_safe`.
     MsrSafe,
+    /// A Cray node's counters, under `/sys/cray/pm_counters`.
+    Cray,
+    /// Power or energy sensors under `/sys/class/hwmon`.
+    Hwmon,
+    /// A battery that the machine runs on.
+    Battery,
 }
 
 impl Backend {
     /// Every backend, in order of preference. With the first two, the kernel applies
-    /// each model's units, also for models newer than this crate.
-    pub const ALL: &[Self] = &[Self::Powercap, Self::Perf, Self::Msr, Self::MsrSafe];
+    /// each model's units, also for models newer than this crate. The last three are
+    /// slower than RAPL, and need no privileges.
+    pub const ALL: &[Self] = &[
+        Self::Powercap,
+        Self::Perf,
+        Self::Msr,
+        Self::MsrSafe,
+        Self::Cray,
+        Self::Hwmon,
+        Self::Battery,
+    ];
 }
 
 impl fmt::Display for Backend {
@@ -34,6 +50,9 @@ impl fmt::Display for Backend {
             Self::Perf => "perf",
             Self::Msr => "msr",
             Self::MsrSafe => "msr-safe",
+            Self::Cray => "cray",
+            Self::Hwmon => "hwmon",
+            Self::Battery => "battery",
         })
     }
 }
@@ -60,7 +79,7 @@ impl FromStr for Backend {
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Detection {
-    /// The first backend whose package counters can be read and advance.
+    /// The first backend whose counters can be read and advance.
     pub meter: Option<Meter>,
     /// The first whose counters can be read but stood still.
     pub still: Option<Meter>,
@@ -93,7 +112,7 @@ impl Meter {
     ///
     /// # Errors
     ///
-    /// If it is missing, or a package counter cannot be read.
+    /// If it is missing, or the counter of the node or a package cannot be read.
     pub fn open(root: &Root, backend: Backend) -> Result<Self, Error> {
         let registers = |name| {
             let processor = Processor::of(root).or_else(Processor::running);
@@ -101,9 +120,12 @@ impl Meter {
         };
         let channels = match backend {
             Backend::Powercap => powercap::channels(root),
-            Backend::Perf => perf::channels(root, &perf_counter::open),
+            Backend::Perf => perf::channels(root, &(Arc::new(perf_counter::open) as perf::Open)),
             Backend::Msr => registers("msr"),
             Backend::MsrSafe => registers("msr_safe"),
+            Backend::Cray => cray::channels(root),
+            Backend::Hwmon => hwmon::channels(root),
+            Backend::Battery => battery::channels(root),
         };
         Self::start(backend, channels?)
     }
@@ -123,12 +145,18 @@ impl Meter {
                     break;
                 }
                 Ok(opened) => {
+                    let (cause, remedy) = match opened.scope() {
+                        Scope::Node => (
+                            "the node's counter stands still",
+                            "tell the machine's administrators",
+                        ),
+                        Scope::Sockets => (
+                            "a package counter stands still",
+                            "measure on bare metal: virtual machines show constant counters",
+                        ),
+                    };
                     still.get_or_insert(opened);
-                    let remedy = "measure on bare metal: virtual machines show constant counters";
-                    rejected.push((
-                        backend,
-                        Error::new("a package counter stands still", remedy),
-                    ));
+                    rejected.push((backend, Error::new(cause, remedy)));
                 }
                 Err(error) => rejected.push((backend, error)),
             }

@@ -1,6 +1,9 @@
 //! One hardware counter, whichever interface it is read through.
 
+use super::Properties;
+use crate::Error;
 use crate::perf_counter::Reader;
+use std::time::Duration;
 
 /// What a counter covers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -16,17 +19,62 @@ pub enum Domain {
     Dram,
     /// The whole board (psys). It overlaps the others and is never added to them.
     Platform,
+    /// The whole machine, by a sensor at its power supply. Where there is one, it is the total.
+    Node,
 }
+
+impl Domain {
+    /// Whether it can be part of a total. These never sleep.
+    pub(super) fn is_main(self) -> bool {
+        matches!(self, Self::Package | Self::Dram | Self::Node)
+    }
+}
+
+/// What a counter showed.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Count {
+    pub(super) value: u64,
+    /// When it was updated, by the meter's own clock, if that tells.
+    pub(super) stamp: Option<Duration>,
+}
+
+impl From<u64> for Count {
+    fn from(value: u64) -> Self {
+        Self { value, stamp: None }
+    }
+}
+
+/// Why there is no count.
+#[derive(Debug)]
+pub(super) enum Miss {
+    /// The counter goes on counting, so a later reading makes up for this one.
+    Unread(Error),
+    /// Energy is going uncounted.
+    Lost(Error),
+}
+
+impl From<Error> for Miss {
+    fn from(error: Error) -> Self {
+        Self::Unread(error)
+    }
+}
+
+pub(super) type Source = Box<dyn FnMut() -> Result<Count, Miss> + Send>;
 
 pub(super) struct Channel {
     pub(super) domain: Domain,
     pub(super) socket: usize,
     /// Names the counter in messages.
     pub(super) label: String,
-    pub(super) joules_per_count: f64,
+    /// Its resolution is what one count is worth.
+    pub(super) properties: Properties,
     /// The count at which it starts again from 0; `None` if it must never decrease.
     pub(super) lap: Option<u64>,
-    pub(super) read: Reader,
+    pub(super) read: Source,
+}
+
+pub(super) fn plain(mut read: Reader) -> Source {
+    Box::new(move || Ok(read()?.into()))
 }
 
 /// A backend's counters, and what the user should know about them.

@@ -1,79 +1,50 @@
 //! A backend's counters, kept ahead of their wraps by a background thread.
 
-use super::Backend;
-use super::accumulator::{Accumulator, LONGEST_PERIOD, Progress};
-use super::channel::{Channel, Channels, Domain};
-use super::window::{ChannelState, Energy, Reading};
+use super::channel::{Channels, Domain};
+use super::counter::{Counter, MAIN_PERIOD};
+use super::window::{Energy, Reading};
+use super::{Backend, Properties, Scope};
 use crate::Error;
+use crate::sampler::{Sampler, Timed};
 use std::fmt;
-use std::sync::mpsc::{self, RecvTimeoutError, Sender};
-use std::sync::{Arc, Mutex, PoisonError};
-use std::thread::{self, JoinHandle};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-/// How long a package counter may stand still before it counts as frozen.
-const PROBE: Duration = Duration::from_millis(150);
-/// A reading that bounds a window is worth a few tries.
-const TRIES: usize = 4;
+/// A meter that may be still for longer is taken on trust, until a window shows it stalled.
+const LONGEST_PROBE: Duration = Duration::from_secs(1);
 
 /// Measures energy. Get one from [`Meter::detect`] or [`Meter::open`].
 pub struct Meter {
     backend: Backend,
+    scope: Scope,
+    properties: Properties,
     notes: Vec<String>,
+    /// Those that can be part of a total come first.
     counters: Arc<Mutex<Vec<Counter>>>,
-    /// Dropping the sender ends the thread.
-    sampler: Option<(Sender<()>, JoinHandle<()>)>,
+    _sampler: Sampler,
 }
 
-struct Counter {
-    channel: Channel,
-    accumulator: Accumulator,
-}
-
-impl Counter {
-    fn sample(&mut self) -> Result<Progress, Error> {
-        let count = (self.channel.read)()?;
-        (self.accumulator.advance(count, Instant::now())).ok_or_else(|| {
-            let cause = format!("{} jumped to {count}", self.channel.label);
-            Error::new(cause, "measure again")
-        })
-    }
-
-    fn state(&mut self) -> ChannelState {
-        let mut progress = self.sample();
-        for _ in 1..TRIES {
-            if progress.is_err() {
-                thread::sleep(Duration::from_micros(200));
-                progress = self.sample();
-            }
-        }
-        ChannelState {
-            domain: self.channel.domain,
-            socket: self.channel.socket,
-            label: self.channel.label.clone(),
-            joules_per_count: self.channel.joules_per_count,
-            progress,
-        }
-    }
+fn lock(counters: &Mutex<Vec<Counter>>) -> MutexGuard<'_, Vec<Counter>> {
+    counters.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Meter {
-    /// Every package counter must be readable. Any other that is not takes its
-    /// whole domain with it, since a sum over some sockets would be wrong.
+    /// The node's counter, or else every package's, must be readable. Any other that is not
+    /// takes its whole domain with it, since a sum over some sockets would be wrong.
     pub(super) fn start(backend: Backend, found: Channels) -> Result<Self, Error> {
         let Channels {
             channels,
             mut notes,
         } = found;
-        let new_counter = |channel: Channel| Counter {
-            accumulator: Accumulator::new(channel.joules_per_count, channel.lap),
-            channel,
+        let (scope, total): (_, &[_]) = match channels.iter().any(|c| c.domain == Domain::Node) {
+            true => (Scope::Node, &[Domain::Node]),
+            false => (Scope::Sockets, &[Domain::Package, Domain::Dram]),
         };
-        let mut counters = Vec::from_iter(channels.into_iter().map(new_counter));
+        let mut counters = Vec::from_iter(channels.into_iter().map(Counter::new));
         let mut unreadable = Vec::new();
         for counter in &mut counters {
-            match (counter.state().progress, counter.channel.domain) {
-                (Err(error), Domain::Package) => return Err(error),
+            match (counter.insist(), counter.channel.domain) {
+                (Err(error), domain) if domain == total[0] => return Err(error),
                 (Err(error), domain) if !unreadable.contains(&domain) => {
                     notes.push(format!("{domain:?} energy is unavailable: {error}"));
                     unreadable.push(domain);
@@ -82,21 +53,39 @@ impl Meter {
             }
         }
         counters.retain(|counter| !unreadable.contains(&counter.channel.domain));
-        let periods = counters.iter().map(|counter| counter.accumulator.period());
-        let period = periods.min().unwrap_or(LONGEST_PERIOD);
+        counters.sort_by_key(|counter| !counter.channel.domain.is_main());
+        let channels = counters.iter().map(|counter| &counter.channel);
+        let parts = channels.filter(|channel| total.contains(&channel.domain));
+        let properties = (parts.map(|part| part.properties.clone()))
+            .reduce(Properties::and)
+            .ok_or_else(|| Error::new(format!("{backend} has no counter"), "use another meter"))?;
+        let round = (counters.iter().map(Counter::period).min()).unwrap_or(MAIN_PERIOD);
         let counters = Arc::new(Mutex::new(counters));
-        let sampler = spawn_sampler(Arc::clone(&counters), period)?;
+        let sampled = Arc::clone(&counters);
+        let sample = move || (lock(&sampled).iter_mut()).for_each(|c| c.sample_if_due(round));
         Ok(Self {
             backend,
+            scope,
+            properties,
             notes,
             counters,
-            sampler: Some(sampler),
+            _sampler: Sampler::start("energy-sampler", round, sample)?,
         })
     }
 
     /// The interface that the counters are read through.
     pub fn backend(&self) -> Backend {
         self.backend
+    }
+
+    /// What its total covers. Totals of different scopes cannot be compared.
+    pub fn scope(&self) -> Scope {
+        self.scope
+    }
+
+    /// How fine and how quick its total is.
+    pub fn properties(&self) -> &Properties {
+        &self.properties
     }
 
     /// Limits of this machine's counters that a user should be told.
@@ -106,8 +95,12 @@ impl Meter {
 
     /// The counters now. Two readings make an [`Energy`].
     pub fn read(&self) -> Reading {
-        let mut counters = self.counters.lock().unwrap_or_else(PoisonError::into_inner);
-        Reading::new(counters.iter_mut().map(Counter::state).collect())
+        let mut counters = lock(&self.counters);
+        let main = counters.partition_point(|counter| counter.channel.domain.is_main());
+        let (main, others) = counters.split_at_mut(main);
+        let mut states = Timed::briefly(|| Vec::from_iter(main.iter_mut().map(Counter::state)));
+        states.value.extend(others.iter_mut().map(Counter::state));
+        Reading::new(states.at, states.value)
     }
 
     /// Runs `work`, and returns its result with the energy used meanwhile.
@@ -117,49 +110,20 @@ impl Meter {
         (result, self.read().since(&start))
     }
 
-    /// Whether every package counter moves. Virtual machines often show still ones.
+    /// Whether the node's counter, or else every package's, moves. Virtual machines often
+    /// show still ones.
     pub(super) fn advances(&self) -> bool {
-        let start = self.read();
-        loop {
-            thread::sleep(Duration::from_millis(5));
-            let energy = self.read().since(&start);
-            if energy.split().package.is_some() || energy.duration() > PROBE {
-                return energy.split().package.is_some();
+        let patience = lock(&self.counters)[0].accumulator.patience();
+        let (start, began) = (self.read(), Instant::now());
+        while patience <= LONGEST_PROBE {
+            std::thread::sleep(Duration::from_millis(5));
+            let is_late = began.elapsed() > patience;
+            let has_moved = self.read().has_moved_since(&start);
+            if has_moved || is_late {
+                return has_moved;
             }
         }
-    }
-}
-
-fn spawn_sampler(
-    counters: Arc<Mutex<Vec<Counter>>>,
-    period: Duration,
-) -> Result<(Sender<()>, JoinHandle<()>), Error> {
-    let (stop, stopped) = mpsc::channel();
-    let sample_until_stopped = move || {
-        while stopped.recv_timeout(period) == Err(RecvTimeoutError::Timeout) {
-            let mut counters = counters.lock().unwrap_or_else(PoisonError::into_inner);
-            for counter in counters.iter_mut() {
-                // A miss changes nothing, and the accumulator notices too long a gap.
-                if let Err(error) = counter.sample() {
-                    tracing::trace!("a reading was missed: {}", error.cause());
-                }
-            }
-        }
-    };
-    let builder = thread::Builder::new().name("energy-sampler".into());
-    let thread = builder.spawn(sample_until_stopped).map_err(|error| {
-        let cause = format!("cannot start the sampling thread: {error}");
-        Error::new(cause, "raise the limit on threads (ulimit -u)")
-    })?;
-    Ok((stop, thread))
-}
-
-impl Drop for Meter {
-    fn drop(&mut self) {
-        if let Some((stop, thread)) = self.sampler.take() {
-            drop(stop);
-            let _ = thread.join();
-        }
+        true
     }
 }
 

@@ -1,4 +1,5 @@
-//! Energy from the processor's RAPL counters.
+//! Energy from the processor's RAPL counters, or else from a meter that needs no privileges:
+//! a Cray node's counters, hwmon's sensors, or a battery.
 //!
 //! ```no_run
 //! use perjoule_platform::{Root, energy::Meter};
@@ -9,21 +10,34 @@
 //! # Ok::<(), perjoule_platform::Error>(())
 //! ```
 //!
-//! Counters cover whole sockets, with idle power and every other process. They
-//! advance about once a millisecond, so windows should last 100 ms or more.
+//! Counters cover whole sockets or the whole machine ([`Meter::scope`]), with idle power and
+//! every other process. Windows should last [`Properties::shortest_window`] or more, which is
+//! 100 ms for RAPL.
 
 mod accumulator;
 mod backend;
+mod battery;
 mod channel;
+mod counter;
+mod cray;
+#[cfg(feature = "criterion")]
+mod criterion;
+mod hwmon;
 mod meter;
 mod msr;
 mod perf;
+mod power;
 mod powercap;
+mod properties;
+mod share;
 #[cfg(test)]
 mod tests;
 mod window;
 
+#[cfg(feature = "criterion")]
+pub use self::criterion::EnergyMeasurement;
 pub use backend::{Backend, Detection};
 pub use channel::Domain;
 pub use meter::Meter;
+pub use properties::{Properties, Scope};
 pub use window::{Energy, Joules, Reading, Split};

@@ -1,10 +1,14 @@
 //! RAPL through the perf PMUs `power` and `power_core`. The kernel applies the unit
 //! exceptions and widens the counts to 64 bits.
 
-use super::channel::{Channel, Channels, Domain};
+use super::Properties;
+use super::channel::{Channel, Channels, Domain, Miss, Source};
 use crate::perf_counter::{Pmu, Reader, Request};
-use crate::topology::Topology;
-use crate::{Error, Processor, Root, Vendor};
+use crate::topology::{Cpu, Topology};
+use crate::{Error, Processor, Root, Vendor, affinity};
+use std::sync::Arc;
+
+pub(super) type Open = Arc<dyn Fn(Request) -> Result<Reader, Error> + Send + Sync>;
 
 const EVENTS: [(&str, Domain); 5] = [
     ("energy-pkg", Domain::Package),
@@ -14,10 +18,7 @@ const EVENTS: [(&str, Domain); 5] = [
     ("energy-psys", Domain::Platform),
 ];
 
-pub(super) fn channels(
-    root: &Root,
-    open: &dyn Fn(Request) -> Result<Reader, Error>,
-) -> Result<Channels, Error> {
+pub(super) fn channels(root: &Root, open: &Open) -> Result<Channels, Error> {
     let power = Pmu::find(root, "power")?;
     let topology = Topology::read(root).ok();
     // On AMD, old kernels list events that have no counter behind them.
@@ -48,13 +49,21 @@ pub(super) fn channels(
                 continue;
             };
             let described = topology.as_ref().and_then(|topology| topology.cpu(cpu));
+            let mut read = reopening(Arc::clone(open), request);
+            if let Some(die) = topology
+                .as_ref()
+                .filter(|_| !is_amd)
+                .and_then(|all| own_die(all, cpu))
+            {
+                read = from_within(die, read);
+            }
             found.channels.push(Channel {
                 domain,
                 socket: described.map_or(position, |cpu| cpu.socket),
                 label: format!("{event} on CPU {cpu}"),
-                joules_per_count,
+                properties: Properties::rapl(domain, joules_per_count),
                 lap: None,
-                read: open(request).unwrap_or_else(|error| Box::new(move || Err(error.clone()))),
+                read,
             });
         }
     }
@@ -69,4 +78,29 @@ pub(super) fn channels(
             "use another meter",
         )),
     }
+}
+
+/// An event ends for good when the last CPU of its socket goes offline, so it is opened anew.
+fn reopening(open: Open, request: Request) -> Source {
+    let mut reader: Option<Reader> = None;
+    Box::new(move || {
+        let mut read = reader.take().map_or_else(|| open(request), Ok)?;
+        let count = read().map_err(Miss::Lost)?;
+        reader = Some(read);
+        Ok(count.into())
+    })
+}
+
+/// The CPUs of the die that `cpu` is on, if its socket has several.
+fn own_die(topology: &Topology, cpu: usize) -> Option<Vec<usize>> {
+    let own = topology.cpu(cpu)?;
+    let socket = (topology.cpus().iter()).filter(|other| other.socket == own.socket);
+    let (die, others): (Vec<&Cpu>, Vec<_>) = socket.partition(|other| other.die == own.die);
+    (!others.is_empty()).then(|| die.iter().map(|cpu| cpu.id).collect())
+}
+
+/// Linux 6.12 reads an event on the calling CPU if that is in the same socket. On another die
+/// that is another counter, and the difference stays in the count.
+fn from_within(die: Vec<usize>, mut read: Source) -> Source {
+    Box::new(move || affinity::run_among(&die, &mut read)?)
 }

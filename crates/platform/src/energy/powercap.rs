@@ -2,7 +2,8 @@
 //!
 //! A zone's directory name says only whose child it is. Its `name` file says what it measures.
 
-use super::channel::{Channel, Channels, Domain};
+use super::Properties;
+use super::channel::{Channel, Channels, Domain, plain};
 use crate::root::{entries, read_number, read_text};
 use crate::{Error, Processor, Root, Vendor};
 use std::collections::BTreeMap;
@@ -121,9 +122,11 @@ fn channel(zone: &Path, domain: Domain, socket: usize) -> Result<Channel, Error>
         domain,
         socket,
         label: counter.display().to_string(),
-        joules_per_count: 1e-6,
+        properties: Properties::rapl(domain, 1e-6),
         lap: Some(read_number(&range).map_err(|error| unreadable(&range, &error))?),
-        read: Box::new(move || read_number(&counter).map_err(|error| unreadable(&counter, &error))),
+        read: plain(Box::new(move || {
+            read_number(&counter).map_err(|error| unreadable(&counter, &error))
+        })),
     })
 }
 

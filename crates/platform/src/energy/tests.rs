@@ -81,8 +81,8 @@ fn one_counter(
 fn only_the_low_32_bits_count_and_they_wrap() {
     let package = |from, to| one_counter(intel(6, 0x9e), 0xa0e03, 0x611, from, to).total();
     assert_eq!(
-        package(0, 0xdead_beef_1234_5678),
-        Some(Joules(18_641.351_074_218_75))
+        package(0x1230_0000, 0xdead_beef_1234_5678),
+        Some(Joules(17.351_074_218_75))
     );
     assert_eq!(package(0xffff_ff00, 0x100), Some(Joules(0.031_25)));
 }
@@ -111,10 +111,10 @@ fn unit_exceptions_go_by_vendor_family_and_model() {
         [platform(0x8f), platform(0x8e)],
         [Some(Joules(500.0)), Some(Joules(0.030_517_578_125))]
     );
-    let atom = |model| one_counter(intel(6, model), 0x505, 0x611, 0, 1_000_000).total();
+    let atom = |model| one_counter(intel(6, model), 0x505, 0x611, 0, 1000).total();
     assert_eq!(
         [atom(0x37), atom(0x5c)],
-        [Some(Joules(32.0)), Some(Joules(31_250.0))]
+        [Some(Joules(0.032)), Some(Joules(31.25))]
     );
 }
 
@@ -215,8 +215,10 @@ fn perf_channels(vendor: &str, pmus: &[PmuFiles], counters: &Counters) -> Channe
             );
         }
     }
-    let open =
-        |request: Request| counters.reader(request.cpu, request.pmu_type + request.config as u32);
+    let counters = counters.clone();
+    let open: perf::Open = Arc::new(move |request: Request| {
+        counters.reader(request.cpu, request.pmu_type + request.config as u32)
+    });
     perf::channels(&Root::new(directory.path()), &open).unwrap()
 }
 
@@ -283,4 +285,26 @@ fn a_falling_perf_count_gives_no_figure() {
     let energy = counters.energy_until(channels, &[(0, 101, 8 << 32)]);
     assert_eq!(energy.total(), None);
     assert!(energy.problems()[0].contains("was reset"));
+}
+
+#[test]
+fn a_perf_event_that_ends_gives_no_figure_and_is_opened_anew() {
+    let counters = Counters::with(&[(0, 101, 1 << 32)]);
+    let pmu = ("power", 100, "0", &["energy-pkg"][..]);
+    let meter = Meter::start(
+        Backend::Perf,
+        perf_channels("GenuineIntel", &[pmu], &counters),
+    );
+    let meter = meter.unwrap();
+    let ((), across) = meter.measure(|| {
+        counters.0.lock().unwrap().clear();
+        meter.read();
+        counters.set(&[(0, 101, 2 << 32)]);
+    });
+    assert_eq!(
+        (across.total(), across.problems()),
+        (None, vec!["no such counter".into()])
+    );
+    let ((), after) = meter.measure(|| counters.set(&[(0, 101, 5 << 32)]));
+    assert_eq!(after.total(), Some(Joules(3.0)));
 }

@@ -1,7 +1,8 @@
 //! The energy between two readings, by domain and socket.
 
-use super::Domain;
 use super::accumulator::Progress;
+use super::share::{Share, counted};
+use super::{Domain, Properties};
 use crate::Error;
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
@@ -15,8 +16,10 @@ pub(super) struct ChannelState {
     pub(super) domain: Domain,
     pub(super) socket: usize,
     pub(super) label: String,
-    pub(super) joules_per_count: f64,
+    pub(super) properties: Properties,
     pub(super) progress: Result<Progress, Error>,
+    pub(super) stamp: Option<Duration>,
+    pub(super) last_break: String,
 }
 
 /// A meter's counters at one moment.
@@ -26,20 +29,12 @@ pub struct Reading {
     channels: Vec<ChannelState>,
 }
 
-/// One counter over a window.
-#[derive(Clone, Debug)]
-struct Share {
-    domain: Domain,
-    socket: usize,
-    joules: Result<f64, String>,
-    /// False for a counter that has never moved, as some absent domains show.
-    exists: bool,
-}
-
 /// The energy of a window. What the counters could not tell is `None`, never 0.
 #[derive(Clone, Debug)]
 pub struct Energy {
     duration: Duration,
+    /// The time from one update to another that the counts cover, if the meter tells.
+    stamped: Option<Duration>,
     shares: Vec<Share>,
 }
 
@@ -58,45 +53,51 @@ pub struct Split {
     pub graphics: Option<Joules>,
     /// See [`Domain::Dram`].
     pub dram: Option<Joules>,
-    /// The package, plus DRAM if the machine has a counter for it.
+    /// The node if the meter covers it. Otherwise the package, plus DRAM if the machine
+    /// has a counter for it.
     pub total: Option<Joules>,
 }
 
 impl Reading {
-    pub(super) fn new(channels: Vec<ChannelState>) -> Self {
-        let at = Instant::now();
+    pub(super) fn new(at: Instant, channels: Vec<ChannelState>) -> Self {
         Self { at, channels }
     }
 
     /// The energy from `earlier`, a reading of the same meter, to this one.
     pub fn since(&self, earlier: &Self) -> Energy {
-        let share = |(now, before): (&ChannelState, &ChannelState)| Share {
-            domain: now.domain,
-            socket: now.socket,
-            joules: joules_between(before, now),
-            exists: now.domain == Domain::Package || now.progress != Ok(Progress::default()),
-        };
+        let duration = self.at.saturating_duration_since(earlier.at);
+        let pairs = || earlier.channels.iter().zip(&self.channels);
+        let stamped = pairs().next().and_then(|(before, now)| {
+            let stamped = now.stamp?.checked_sub(before.stamp?)?;
+            let is_near = stamped.abs_diff(duration) <= 2 * now.properties.update_period;
+            (is_near && !stamped.is_zero()).then_some(stamped)
+        });
+        let share = |(before, now)| Share::between(before, now, duration);
         Energy {
-            duration: self.at.saturating_duration_since(earlier.at),
-            shares: self
-                .channels
-                .iter()
-                .zip(&earlier.channels)
-                .map(share)
-                .collect(),
+            duration,
+            stamped,
+            shares: pairs().map(share).collect(),
         }
     }
-}
 
-fn joules_between(before: &ChannelState, now: &ChannelState) -> Result<f64, String> {
-    let progress = |state: &ChannelState| state.progress.clone().map_err(|error| error.to_string());
-    let (from, to, label) = (progress(before)?, progress(now)?, &now.label);
-    if from.breaks != to.breaks {
-        return Err(format!("{label} was reset, or went unread for too long"));
+    /// What each counter of the node, or else of `domains`, has added since `earlier`. Unlike
+    /// [`since`](Self::since), this takes a window of any length, and may give 0.
+    pub(super) fn counted_since(
+        &self,
+        earlier: &Self,
+        domains: &[Domain],
+    ) -> Result<Vec<f64>, String> {
+        let has_node = (self.channels.iter()).any(|state| state.domain == Domain::Node);
+        let domains = if has_node { &[Domain::Node] } else { domains };
+        let pairs = earlier.channels.iter().zip(&self.channels);
+        (pairs.filter(|(_, now)| domains.contains(&now.domain)))
+            .map(|(before, now)| Ok(counted(before, now)?.joules))
+            .collect()
     }
-    match to.counts.checked_sub(from.counts) {
-        None | Some(0) => Err(format!("{label} did not advance")),
-        Some(counts) => Ok(counts as f64 * now.joules_per_count),
+
+    pub(super) fn has_moved_since(&self, earlier: &Self) -> bool {
+        let counted = self.counted_since(earlier, &[Domain::Package]);
+        counted.is_ok_and(|joules| !joules.contains(&0.0))
     }
 }
 
@@ -106,7 +107,13 @@ impl Energy {
         self.duration
     }
 
-    /// All packages, plus DRAM if the machine has counters for it.
+    /// The mean power behind `joules` of this window. A meter that says when it was updated
+    /// has its own time used, which takes out the error at the window's ends.
+    pub fn watts(&self, joules: Joules) -> f64 {
+        joules.0 / self.stamped.unwrap_or(self.duration).as_secs_f64()
+    }
+
+    /// See [`Split::total`].
     pub fn total(&self) -> Option<Joules> {
         self.split().total
     }
@@ -116,8 +123,11 @@ impl Energy {
         split_of(&Vec::from_iter(&self.shares))
     }
 
-    /// Each socket's number and components.
+    /// Each socket's number and components. A meter of the node does not tell them apart.
     pub fn sockets(&self) -> Vec<(usize, Split)> {
+        if self.shares.iter().any(|share| share.domain == Domain::Node) {
+            return Vec::new();
+        }
         let packages = self.shares.iter().filter(|s| s.domain == Domain::Package);
         let of_socket = |socket| {
             let shares = self.shares.iter().filter(|share| share.socket == socket);
@@ -130,6 +140,12 @@ impl Energy {
     /// See [`Domain::Platform`].
     pub fn platform(&self) -> Option<Joules> {
         sum(&Vec::from_iter(&self.shares), Domain::Platform)
+    }
+
+    /// Why figures that are given may be wrong.
+    pub fn doubts(&self) -> Vec<String> {
+        let shares = self.shares.iter();
+        shares.filter_map(|share| share.doubt.clone()).collect()
     }
 
     /// Why figures that this machine normally gives are missing.
@@ -171,6 +187,7 @@ fn split_of(shares: &[&Share]) -> Split {
         dram,
         // A total that has DRAM in some windows and not in others would mislead.
         total: match has_dram {
+            _ if shares.iter().any(|s| s.domain == Domain::Node) => sum(shares, Domain::Node),
             true => package
                 .zip(dram)
                 .map(|(package, dram)| Joules(package.0 + dram.0)),

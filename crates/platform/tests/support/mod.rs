@@ -31,6 +31,14 @@ impl Tree {
         fs::write(self.path(file), value.to_string() + "\n").unwrap();
     }
 
+    /// Each of `files` in `folder`. A reader sees the old value or the new, as in sysfs.
+    pub fn set(&self, folder: &str, files: &[(&str, &str)]) {
+        for (file, value) in files {
+            self.write("draft", value);
+            fs::rename(self.path("draft"), self.path(&format!("{folder}/{file}"))).unwrap();
+        }
+    }
+
     pub fn read(&self, file: &str) -> String {
         fs::read_to_string(self.path(file))
             .unwrap()

@@ -2,6 +2,7 @@
 
 mod units;
 
+use super::Properties;
 use super::channel::{Channel, Channels, Domain};
 use crate::msr::Registers;
 use crate::topology::{Cpu, Topology};
@@ -101,9 +102,12 @@ pub(super) fn channels(
                 domain,
                 socket: cpu.socket,
                 label: format!("register {register:#x} on CPU {}", cpu.id),
-                joules_per_count: units::joules_per_count(processor, domain, units),
+                properties: Properties::rapl(
+                    domain,
+                    units::joules_per_count(processor, domain, units),
+                ),
                 lap: Some(LAP),
-                read: Box::new(move || Ok(read()? % LAP)),
+                read: Box::new(move || Ok((read()? % LAP).into())),
             });
         }
     }
