@@ -20,6 +20,7 @@ pub(crate) struct Request {
     pub(crate) cpu: usize,
 }
 
+#[derive(Clone)]
 pub(crate) struct Pmu {
     directory: PathBuf,
     pmu_type: u32,
@@ -112,5 +113,5 @@ pub(crate) fn open(request: Request) -> Result<Reader, Error> {
 
 /// The kernel's clock for events differs a little from ours.
 fn has_stopped(ran: Duration, passed: Duration) -> bool {
-    ran + Duration::from_millis(5) < passed.mul_f64(0.98)
+    ran.is_zero() || ran + Duration::from_millis(5) < passed.mul_f64(0.98)
 }

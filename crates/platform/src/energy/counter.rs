@@ -16,7 +16,7 @@ const TRIES: usize = 4;
 pub(super) struct Counter {
     pub(super) channel: Channel,
     pub(super) accumulator: Accumulator,
-    sampled: Instant,
+    pub(super) sampled: Instant,
     stamp: Option<Duration>,
     /// The number of the last break that the channel itself reported, and why.
     loss: Option<(u32, String)>,

@@ -28,6 +28,15 @@ fn lock(counters: &Mutex<Vec<Counter>>) -> MutexGuard<'_, Vec<Counter>> {
     counters.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// Reading another socket can take a while. With the mean of the times at which the large
+/// counters were read, one's window is as much too long as another's is too short.
+fn mean_time(counters: &[Counter]) -> Instant {
+    let large = (counters.iter()).filter(|counter| counter.channel.domain != Domain::Dram);
+    let (first, count) = (counters[0].sampled, large.clone().count());
+    let delays: Duration = large.map(|counter| counter.sampled - first).sum();
+    first + delays / count.max(1) as u32
+}
+
 impl Meter {
     /// The node's counter, or else every package's, must be readable. Any other that is not
     /// takes its whole domain with it, since a sum over some sockets would be wrong.
@@ -98,9 +107,13 @@ impl Meter {
         let mut counters = lock(&self.counters);
         let main = counters.partition_point(|counter| counter.channel.domain.is_main());
         let (main, others) = counters.split_at_mut(main);
-        let mut states = Timed::briefly(|| Vec::from_iter(main.iter_mut().map(Counter::state)));
-        states.value.extend(others.iter_mut().map(Counter::state));
-        Reading::new(states.at, states.value)
+        let read_main = || {
+            let states = Vec::from_iter(main.iter_mut().map(Counter::state));
+            (mean_time(main), states)
+        };
+        let (at, mut states) = Timed::briefly(read_main).value;
+        states.extend(others.iter_mut().map(Counter::state));
+        Reading::new(at, states)
     }
 
     /// Runs `work`, and returns its result with the energy used meanwhile.

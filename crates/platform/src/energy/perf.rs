@@ -49,7 +49,7 @@ pub(super) fn channels(root: &Root, open: &Open) -> Result<Channels, Error> {
                 continue;
             };
             let described = topology.as_ref().and_then(|topology| topology.cpu(cpu));
-            let mut read = reopening(Arc::clone(open), request);
+            let mut read = reopening(Arc::clone(open), pmu.clone(), request);
             if let Some(die) = topology
                 .as_ref()
                 .filter(|_| !is_amd)
@@ -81,13 +81,16 @@ pub(super) fn channels(root: &Root, open: &Open) -> Result<Channels, Error> {
 }
 
 /// An event ends for good when the last CPU of its socket goes offline, so it is opened anew.
-fn reopening(open: Open, request: Request) -> Source {
-    let mut reader: Option<Reader> = None;
+fn reopening(open: Open, pmu: Pmu, request: Request) -> Source {
+    let (mut reader, mut has_failed) = (open(request), false);
     Box::new(move || {
-        let mut read = reader.take().map_or_else(|| open(request), Ok)?;
-        let count = read().map_err(Miss::Lost)?;
-        reader = Some(read);
-        Ok(count.into())
+        // Not before the CPU is listed again: opening one on an offline socket crashes Linux 6.12.
+        if has_failed && pmu.cpus().is_ok_and(|cpus| cpus.contains(&request.cpu)) {
+            reader = open(request);
+        }
+        let count = reader.as_mut().map_err(|error| error.clone())?();
+        has_failed = count.is_err();
+        Ok(count.map_err(Miss::Lost)?.into())
     })
 }
 

@@ -192,14 +192,12 @@ fn intel_dies_add_up_by_socket_and_a_zero_core_counter_is_absent() {
 /// A PMU's name, type, CPUs and events, which are numbered from 1.
 type PmuFiles<'a> = (&'a str, u32, &'a str, &'a [&'a str]);
 
-fn perf_channels(vendor: &str, pmus: &[PmuFiles], counters: &Counters) -> Channels {
-    let directory = tempfile::tempdir().unwrap();
+fn write_pmus(root: &std::path::Path, pmus: &[PmuFiles]) {
     let write = |path: String, content: &str| {
-        let path = directory.path().join(path);
+        let path = root.join(path);
         std::fs::create_dir_all(path.parent().unwrap()).unwrap();
         std::fs::write(path, content).unwrap();
     };
-    write("proc/cpuinfo".into(), &format!("vendor_id : {vendor}"));
     for (name, pmu_type, cpus, events) in pmus {
         let pmu = format!("sys/bus/event_source/devices/{name}");
         write(format!("{pmu}/type"), &pmu_type.to_string());
@@ -215,6 +213,17 @@ fn perf_channels(vendor: &str, pmus: &[PmuFiles], counters: &Counters) -> Channe
             );
         }
     }
+}
+
+fn perf_channels(vendor: &str, pmus: &[PmuFiles], counters: &Counters) -> Channels {
+    let directory = tempfile::tempdir().unwrap();
+    write_pmus(directory.path(), pmus);
+    std::fs::create_dir(directory.path().join("proc")).unwrap();
+    std::fs::write(
+        directory.path().join("proc/cpuinfo"),
+        format!("vendor_id : {vendor}"),
+    )
+    .unwrap();
     let counters = counters.clone();
     let open: perf::Open = Arc::new(move |request: Request| {
         counters.reader(request.cpu, request.pmu_type + request.config as u32)
@@ -288,23 +297,29 @@ fn a_falling_perf_count_gives_no_figure() {
 }
 
 #[test]
-fn a_perf_event_that_ends_gives_no_figure_and_is_opened_anew() {
+fn a_perf_event_that_ends_gives_no_figure_and_is_opened_anew_once_its_cpu_is_back() {
     let counters = Counters::with(&[(0, 101, 1 << 32)]);
-    let pmu = ("power", 100, "0", &["energy-pkg"][..]);
-    let meter = Meter::start(
-        Backend::Perf,
-        perf_channels("GenuineIntel", &[pmu], &counters),
-    );
-    let meter = meter.unwrap();
+    let (directory, opened) = (tempfile::tempdir().unwrap(), Arc::new(Mutex::new(0)));
+    let list = |cpus| write_pmus(directory.path(), &[("power", 100, cpus, &["energy-pkg"])]);
+    list("0");
+    let (source, count) = (counters.clone(), Arc::clone(&opened));
+    let open: perf::Open = Arc::new(move |_| {
+        *count.lock().unwrap() += 1;
+        source.reader(0, 101)
+    });
+    let channels = perf::channels(&Root::new(directory.path()), &open).unwrap();
+    let meter = Meter::start(Backend::Perf, channels).unwrap();
     let ((), across) = meter.measure(|| {
+        list("");
         counters.0.lock().unwrap().clear();
+        meter.read();
+        assert_eq!(*opened.lock().unwrap(), 1);
+        list("0");
         meter.read();
         counters.set(&[(0, 101, 2 << 32)]);
     });
-    assert_eq!(
-        (across.total(), across.problems()),
-        (None, vec!["no such counter".into()])
-    );
+    assert!(across.total().is_none() && *opened.lock().unwrap() > 1);
+    assert_eq!(across.problems(), ["no such counter"]);
     let ((), after) = meter.measure(|| counters.set(&[(0, 101, 5 << 32)]));
     assert_eq!(after.total(), Some(Joules(3.0)));
 }

@@ -95,6 +95,13 @@ impl Reading {
             .collect()
     }
 
+    /// False if energy has gone uncounted since `earlier`, so that no window from there has a total.
+    pub fn follows(&self, earlier: &Self) -> bool {
+        let breaks = |state: &ChannelState| Some(state.progress.as_ref().ok()?.breaks);
+        let mut pairs = earlier.channels.iter().zip(&self.channels);
+        pairs.all(|(before, now)| breaks(now).is_none_or(|now| breaks(before) == Some(now)))
+    }
+
     pub(super) fn has_moved_since(&self, earlier: &Self) -> bool {
         let counted = self.counted_since(earlier, &[Domain::Package]);
         counted.is_ok_and(|joules| !joules.contains(&0.0))

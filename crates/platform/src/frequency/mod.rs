@@ -29,7 +29,7 @@ mod watch;
 pub use capability::Capability;
 pub use control::{FrequencyControl, recover, unrestored_cpus};
 pub use signals::terminating_signals;
-pub use watch::{ClockWatch, Method, Observation, observe_under_load};
+pub use watch::{ClockWatch, Method, Observation, Watched, observe_under_load};
 
 use std::fmt;
 

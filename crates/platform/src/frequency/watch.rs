@@ -47,8 +47,16 @@ pub struct Observation {
     pub frequency: Frequency,
     /// How that is known.
     pub method: Method,
-    /// The lowest upper limit that cpufreq showed meanwhile, if it has the CPU.
-    pub lowest_limit: Option<Frequency>,
+}
+
+/// What a [`ClockWatch`] saw.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Watched {
+    /// Each CPU that can tell its frequency. One whose counters show it idle cannot.
+    pub observations: Vec<Observation>,
+    /// Each CPU that cpufreq has, and the lowest upper limit that it showed.
+    pub lowest_limits: Vec<(usize, Frequency)>,
 }
 
 /// Observes CPUs' clocks from [`start`](Self::start) to [`end`](Self::end), while they do their own work.
@@ -111,8 +119,8 @@ impl ClockWatch {
         }
     }
 
-    /// Each CPU that can tell its frequency. One whose counters show it idle cannot.
-    pub fn end(self) -> Vec<Observation> {
+    /// Ends the window.
+    pub fn end(self) -> Watched {
         drop(self.poller);
         let mut polls = self.polls.lock().unwrap_or_else(PoisonError::into_inner);
         // Once the work is done, a clock may be an idle one, so it serves only for want of another.
@@ -126,11 +134,19 @@ impl ClockWatch {
                 cpu,
                 frequency,
                 method,
-                lowest_limit: polls.lowest_limit,
             })
         };
-        let watched = self.cpus.into_iter().zip(polls.iter());
-        watched.filter_map(observe).collect()
+        let limits = (self.cpus.iter().zip(polls.iter()))
+            .map(|((cpu, _), polls)| Some((*cpu, polls.lowest_limit?)));
+        Watched {
+            lowest_limits: limits.flatten().collect(),
+            observations: self
+                .cpus
+                .into_iter()
+                .zip(polls.iter())
+                .filter_map(observe)
+                .collect(),
+        }
     }
 }
 
@@ -143,9 +159,7 @@ impl fmt::Debug for ClockWatch {
 fn policy_of(cpufreq: &Cpufreq, cpu: usize) -> Option<Policy> {
     let folders = [format!("cpu{cpu}/cpufreq"), format!("cpufreq/policy{cpu}")];
     let likely = folders.map(|folder| cpufreq.policy(cpufreq.root.cpu_directory().join(folder)));
-    let tells = |policy: &Policy| {
-        policy.frequency("scaling_cur_freq").is_some() && policy.cpus().contains(&cpu)
-    };
+    let tells = |policy: &Policy| policy.directory.exists() && policy.cpus().contains(&cpu);
     (likely.into_iter().find(tells)).or_else(|| cpufreq.policies().into_iter().find(tells))
 }
 
@@ -176,7 +190,7 @@ fn observe(root: &Root, cpu: usize) -> Result<Observation, Error> {
     spin(RAMP_UP);
     let watch = ClockWatch::start(root, &[cpu]);
     spin(WINDOW);
-    watch.end().pop().ok_or_else(|| {
+    watch.end().observations.pop().ok_or_else(|| {
         let cause = format!("CPU {cpu} has neither APERF and MPERF counters nor scaling_cur_freq");
         let remedy = "run as root on bare metal, after `sudo modprobe msr`";
         Error::new(cause, remedy)
