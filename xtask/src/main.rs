@@ -2,6 +2,7 @@
 
 mod cargo;
 mod checks;
+mod guest;
 mod handover;
 mod released;
 mod twins;
@@ -57,6 +58,8 @@ enum Task {
         #[arg(long)]
         record: bool,
     },
+    /// Run perjoule under Linux's own energy and frequency drivers, in an emulated guest; needs Debian 12
+    Guest(guest::Arguments),
     /// Model-check the tree's latching, splitting and merging, and the smaller queues
     Loom,
     /// Run the structures' tests under AddressSanitizer, with leak checking
@@ -83,6 +86,7 @@ fn main() -> Result<()> {
         }
         Task::Released { perjoule, record } => released::run(perjoule, record),
         Task::Twins(arguments) => twins::run(arguments),
+        Task::Guest(arguments) => guest::run(arguments),
         Task::Handover => handover::run(),
         Task::Peers {
             baseline,
