@@ -20,12 +20,13 @@ pub(super) fn run(global: &Global, console: &Console) -> Result<()> {
 }
 
 pub(super) fn restore(global: &Global, console: &Console) -> Result<()> {
-    let restored = frequency::recover(&Root::new(&global.root)).map_err(Error::failed)?;
-    console.rows(
-        &[serde_json::json!({ "restored": restored })],
-        || match restored {
-            true => "The CPU frequency settings are restored.".into(),
-            false => "No run has left the CPU frequency settings changed.".into(),
-        },
-    )
+    let root = Root::new(&global.root);
+    let restored = frequency::recover(&root).map_err(Error::failed)?;
+    let offline = frequency::unrestored_cpus(&root).map_err(Error::failed)?;
+    let row = serde_json::json!({ "restored": restored, "offline_cpus": offline });
+    console.rows(&[row], || match (restored, offline.is_empty()) {
+        (_, false) => "The frequency settings of all online CPUs are restored.".into(),
+        (true, _) => "The CPU frequency settings are restored.".into(),
+        (false, _) => "No run has left the CPU frequency settings changed.".into(),
+    })
 }

@@ -17,7 +17,7 @@ const SHOWN_WARNINGS: usize = 8;
 
 #[derive(clap::Args)]
 pub(super) struct EnergyArguments {
-    /// Insist on powercap, perf, msr or msr-safe [default: the first that works, if any]
+    /// Insist on powercap, perf, msr, msr-safe, cray, hwmon or battery [default: the first that works, if any]
     #[arg(long, value_name = "NAME")]
     pub(super) meter: Option<Backend>,
     /// Estimate from this power profile if energy cannot be measured

@@ -62,7 +62,7 @@ pub(crate) fn mandelbrot(
     let calibration = lab.bench_queues(structures, &synthetic)?;
     let profile = Profile::of_rows(String::new(), "", &Vec::from_iter(&calibration))?;
     for row in pipelines {
-        lab.hold_frequency_of(row)?;
+        lab.hold_frequency_of(row);
         let ([produce, consume], pixels) = canvas.work_per_region(row.region.unwrap_or(2));
         let setting = (Setting::of(row).with_role(Role::Choice))
             .with("threads", Some(Value::Number((row.threads & !1) as f64)))

@@ -1,8 +1,8 @@
 //! What this machine can measure and control, and how to get the rest.
 
 use crate::ground::{Result, counted};
-use crate::stages::running::usable_topology;
-use perjoule_platform::energy::{Backend, Meter};
+use crate::stages::running::{slowness, too_slow, usable_topology};
+use perjoule_platform::energy::{Backend, Meter, Scope};
 use perjoule_platform::frequency::{self, Capability};
 use perjoule_platform::memory::NodeMemory;
 use perjoule_platform::misses::MissCounter;
@@ -62,6 +62,15 @@ pub(crate) fn examine(root: &Root) -> Result<Vec<Finding>> {
     let control =
         Capability::of(root).map(|found| format!("{}: {}", found.driver, found.choices()));
     findings.push(finding("frequency control", control.map_err(explained)));
+    let unrestored = frequency::unrestored_cpus(root).unwrap_or_default();
+    if !unrestored.is_empty() {
+        let cause = format!(
+            "a run has changed those of CPUs {}",
+            format_cpu_list(&unrestored)
+        );
+        let remedy = "run `perjoule restore` once it has ended and they are online";
+        findings.push(finding("frequency settings", lacking(&cause, remedy)));
+    }
     let observed = frequency::observe_under_load(root, &cpus[..1]).map(|seen| {
         format!(
             "{:.2} GHz under load, by {}",
@@ -135,11 +144,13 @@ fn energy(root: &Root) -> Vec<Finding> {
         let mut detection = Meter::detect_among(root, &[backend]);
         let outcome = match (detection.meter, detection.rejected.pop()) {
             (Some(meter), _) => {
-                let detail = ["its counters advance".into()]
-                    .iter()
-                    .chain(meter.notes())
-                    .cloned()
-                    .collect::<Vec<_>>();
+                let works = match meter.scope() {
+                    Scope::Node => "it measures the whole node",
+                    _ => "its counters advance, and measure the sockets",
+                };
+                let mut detail = vec![works.to_owned()];
+                detail.extend(too_slow(&meter).or_else(|| slowness(&meter)));
+                detail.extend_from_slice(meter.notes());
                 chosen.get_or_insert(meter);
                 Ok(detail.join("; "))
             }
@@ -158,15 +169,33 @@ fn energy(root: &Root) -> Vec<Finding> {
         ));
         return findings;
     };
-    findings.push(finding(
-        "energy",
-        Ok(format!(
-            "measured through {}, the first meter that works",
-            meter.backend()
+    let backend = meter.backend();
+    let chosen = match too_slow(&meter) {
+        None => Ok(format!(
+            "measured through {backend}, the first meter that works"
         )),
-    ));
-    let ((), energy) = meter.measure(|| std::thread::sleep(Duration::from_millis(200)));
+        Some(_) => lacking(
+            &format!(
+                "only long commands can be measured, through {backend}; benchmarks are estimated"
+            ),
+            "get a quicker meter to work, or shorten its averaging interval",
+        ),
+    };
+    findings.push(finding("energy", chosen));
+    let window = (4 * meter.properties().update_period).max(Duration::from_millis(200));
+    if window > Duration::from_secs(1) {
+        return findings;
+    }
+    let ((), energy) = meter.measure(|| std::thread::sleep(window));
     let split = energy.split();
+    if meter.scope() == Scope::Node {
+        let watts = split
+            .total
+            .map(|joules| format!("{:.1} W now, measured", energy.watts(joules)));
+        let failure = || (energy.problems().join("; "), "use another meter".into());
+        findings.push(finding("energy of the node", watts.ok_or_else(failure)));
+        return findings;
+    }
     let cores_remedy = "on AMD, pass --meter msr or use a kernel with the power_core PMU; Intel servers since Haswell have no such counter";
     let dram_remedy =
         "AMD and some Intel clients have no such counter; use a wall meter and `perjoule import`";
@@ -175,12 +204,7 @@ fn energy(root: &Root) -> Vec<Finding> {
         ("uncore", split.uncore, cores_remedy),
         ("DRAM", split.dram, dram_remedy),
     ] {
-        let watts = joules.map(|joules| {
-            Ok(format!(
-                "{:.1} W now, measured",
-                joules.0 / energy.duration().as_secs_f64()
-            ))
-        });
+        let watts = joules.map(|joules| Ok(format!("{:.1} W now, measured", energy.watts(joules))));
         findings.push(finding(
             format!("energy of {name}"),
             watts.unwrap_or_else(|| lacking("this meter does not give it", remedy)),

@@ -1,10 +1,10 @@
 //! The energy of any command, run after run.
 
-use crate::ground::{Error, Result};
-use crate::results::{Build, FORMAT_VERSION, Machine, estimated_notice, measured_notice};
+use crate::ground::{Error, Result, capitalised};
+use crate::results::{Build, FORMAT_VERSION, Machine, estimated_notice};
 use crate::stages::running::{
     Found, Frequencies, Instruments, Measurement, OnSignal, Supervisor, check_seconds, find_meter,
-    usable_topology,
+    slowness, usable_topology,
 };
 use perjoule_platform::Root;
 use perjoule_platform::energy::Backend;
@@ -52,9 +52,18 @@ pub(crate) fn measure(
         supervisor,
         // Counters that stood still for a moment get their chance over the whole run.
         meter: found.meter.as_ref().or(found.still.as_ref()),
-        estimator: (found.meter.is_none() && options.meter.is_none()).then_some(&estimator),
+        estimator: options.meter.is_none().then_some(&estimator),
+        is_meter_proven: found.meter.is_some(),
         interval: options.interval,
+        topology: &topology,
+        clock: frequencies
+            .as_ref()
+            .zip(options.freq_ghz)
+            .map(|(held, ghz)| held.clock(ghz)),
     };
+    if let Some(slowness) = instruments.meter.and_then(slowness) {
+        info!("{}.", capitalised(&slowness));
+    }
     let template = Measurement {
         format_version: FORMAT_VERSION,
         command: options
@@ -67,9 +76,12 @@ pub(crate) fn measure(
             .and_then(|seconds| instruments.idle_watts(Duration::from_secs_f64(seconds))),
         freq_ghz: options.freq_ghz,
         freq_observed_ghz: level.and_then(|level| level.observed_ghz),
-        warnings: level
-            .and_then(|level| level.warning.clone())
-            .into_iter()
+        warnings: (level.and_then(|level| level.warning.clone()).into_iter())
+            .chain(
+                instruments
+                    .clock
+                    .and_then(|clock| clock.out_of_range(&cpus)),
+            )
             .collect(),
         machine: Machine::describe(&topology),
         build: Build::current(),
@@ -101,10 +113,19 @@ pub(crate) fn measure(
 
 fn comment_on(rows: &[Measurement], found: &Found, options: &MeasureOptions) {
     let Some(last) = rows.last() else { return };
-    match (&last.energy_profile, &last.energy_meter) {
+    match (
+        &last.energy_profile,
+        found.meter.as_ref().or(found.still.as_ref()),
+    ) {
+        (Some(profile), _) if found.meter.is_some() => {
+            info!(
+                "The run was over before the meter was updated.\n{}",
+                estimated_notice(profile)
+            );
+        }
         (Some(profile), _) => info!("{}\n{}", found.reasons(), estimated_notice(profile)),
-        (_, Some(meter)) => info!("{}{}", measured_notice(meter), found.caveats()),
-        _ => {}
+        (None, Some(meter)) => info!("{}", found.notice(meter)),
+        (None, None) => {}
     }
     for warning in BTreeSet::from_iter(rows.iter().flat_map(|row| &row.warnings)) {
         warn!("{warning}");

@@ -8,7 +8,7 @@ use serde_json::Value;
 use std::path::Path;
 
 /// The optional fields that are not numbers.
-const TEXTS: [&str; 17] = [
+const TEXTS: [&str; 19] = [
     "kind",
     "mode",
     "wait",
@@ -22,6 +22,8 @@ const TEXTS: [&str; 17] = [
     "energy_source",
     "energy_meter",
     "energy_profile",
+    "energy_scope",
+    "memory_nodes",
     "machine_cpu",
     "machine_kernel",
     "machine_huge_pages",

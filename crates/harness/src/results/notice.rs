@@ -7,11 +7,22 @@ const REFERENCE_MACHINE: &str = "2 × Xeon E5-2695 v2";
 /// Starts the names of that machine's profiles.
 pub(crate) const REFERENCE_PREFIX: &str = "xeon-e5-2695v2-";
 
-pub(crate) fn measured_notice(meter: &str) -> String {
-    format!(
-        "Energy is measured, by RAPL through {meter}. It covers whole sockets, with their idle \
-         power and any other process, and DRAM where it has a counter."
-    )
+pub(crate) fn measured_notice(meter: &str, scope: &str) -> String {
+    let how = match meter {
+        "cray" => "by Cray's pm_counters".into(),
+        "hwmon" => "by hwmon's sensors".into(),
+        "battery" => "at the battery".into(),
+        _ => format!("by RAPL through {meter}"),
+    };
+    let covered = match scope {
+        "node" => {
+            "the whole machine, with its idle power, any other process and every device, so it cannot be compared with the energy of sockets"
+        }
+        _ => {
+            "whole sockets, with their idle power and any other process, and DRAM where it has a counter"
+        }
+    };
+    format!("Energy is measured, {how}. It covers {covered}.")
 }
 
 pub(crate) fn estimated_notice(profile: &str) -> String {
@@ -30,15 +41,14 @@ pub(crate) fn estimated_notice(profile: &str) -> String {
 /// Where the joules of `rows` come from, and whether they are estimates.
 pub(crate) fn notices(rows: &[Row]) -> Vec<(bool, String)> {
     let profiles = BTreeSet::from_iter(rows.iter().filter_map(|row| row.energy_profile.as_deref()));
-    let meters = BTreeSet::from_iter(rows.iter().filter_map(|row| row.energy_meter.as_deref()));
+    let meters = BTreeSet::from_iter(rows.iter().filter_map(|row| {
+        let scope = row.energy_scope.as_deref().unwrap_or_default();
+        Some(measured_notice(row.energy_meter.as_deref()?, scope))
+    }));
     let estimated = BTreeSet::from_iter(profiles.into_iter().map(estimated_notice))
         .into_iter()
         .map(|notice| (true, notice));
     estimated
-        .chain(
-            meters
-                .into_iter()
-                .map(|meter| (false, measured_notice(meter))),
-        )
+        .chain(meters.into_iter().map(|notice| (false, notice)))
         .collect()
 }

@@ -50,7 +50,7 @@ pub struct Row {
     pub kind: Option<String>,
     /// The frequency that was set, if one was.
     pub freq_ghz: Option<f64>,
-    /// The frequency then observed under load, on the CPU that was furthest from it.
+    /// The frequency then observed during the runs, on the CPU that was furthest from it.
     pub freq_observed_ghz: Option<f64>,
     /// Queues: parallel work per item.
     pub work_ns: Option<f64>,
@@ -94,7 +94,7 @@ pub struct Row {
     pub predicted_ops_per_s_low: Option<f64>,
     /// The high end of its 90 % interval.
     pub predicted_ops_per_s_high: Option<f64>,
-    /// Total power: packages, plus DRAM where it is measured.
+    /// Total power: of packages, plus DRAM where it is measured, or of the node.
     pub watts: Option<f64>,
     /// Energy per operation.
     pub joules_per_op: Option<f64>,
@@ -163,6 +163,10 @@ pub struct Row {
     /// The names of those that belong to the question, such as an input's size, with spaces
     /// between. Rows compete if they differ only in the others.
     pub question_parameters: Option<String>,
+    /// What the energy figures cover: `sockets`, or the whole `node`.
+    pub energy_scope: Option<String>,
+    /// The NUMA nodes over which its memory was spread evenly, as a list such as `0-1`.
+    pub memory_nodes: Option<String>,
     /// Every recorded run, in order.
     pub samples: Vec<Sample>,
 }
@@ -193,6 +197,8 @@ pub struct Sample {
     pub disturbance: Option<String>,
     /// Why a counter gave no figure, if one did not.
     pub energy_problem: Option<String>,
+    /// See [`Row::freq_observed_ghz`].
+    pub freq_observed_ghz: Option<f64>,
     /// See [`Row::cache_misses_per_op`].
     pub cache_misses_per_op: Option<f64>,
     /// See [`Row::branch_misses_per_op`].

@@ -2,6 +2,7 @@
 
 use crate::support::*;
 use rustix::process::{Pid, Signal, kill_process};
+use std::io::{BufRead, BufReader};
 use std::process::{Child, Stdio};
 
 const ORIGINAL: [&str; 6] = [
@@ -132,4 +133,78 @@ fn a_second_run_is_refused_and_a_killed_one_repaired() {
         sandbox.succeed(repair);
         assert_eq!(settings(&sandbox), ORIGINAL);
     }
+}
+
+/// Calls `change` once the first recorded run of a benchmark at 2 GHz has begun.
+fn row_while(sandbox: &Sandbox, change: impl FnOnce()) -> serde_json::Value {
+    let line =
+        "-v --json bench micro --kernel pause --threads 1 --seconds 0.5 --reps 2 --freq-ghz 2";
+    let mut command = sandbox.command(line);
+    let mut child = (command
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn())
+    .unwrap();
+    let mut told = BufReader::new(child.stderr.take().unwrap())
+        .lines()
+        .map(Result::unwrap);
+    told.find(|line| line.contains("operations in")).unwrap();
+    change();
+    told.for_each(drop);
+    let outcome = Outcome::from(child.wait_with_output().unwrap());
+    assert_eq!(outcome.status, Some(0));
+    json_rows(&outcome.stdout).remove(0)
+}
+
+fn set_everywhere(sandbox: &Sandbox, file: &str, value: &str) {
+    (0..2).for_each(|policy| sandbox.write(&path(policy, file), value));
+}
+
+#[test]
+fn a_throttle_after_the_start_shows_in_the_row() {
+    let sandbox = machine();
+    let row = row_while(&sandbox, || {
+        set_everywhere(&sandbox, "scaling_cur_freq", "1200000")
+    });
+    assert!(
+        row["warnings"].to_string().contains("ran at 1.20 GHz"),
+        "{row}"
+    );
+    assert_eq!(row["samples"][1]["freq_observed_ghz"], 1.2);
+    assert!(number(&row, "freq_observed_ghz") < 1.9);
+}
+
+#[test]
+fn a_passing_cap_costs_no_results() {
+    let sandbox = machine();
+    let row = row_while(&sandbox, || {
+        for _ in 0..20 {
+            set_everywhere(&sandbox, "scaling_max_freq", "1200000");
+            std::thread::sleep(std::time::Duration::from_millis(20));
+        }
+    });
+    assert!(
+        row["reps"] == 2 && !row["warnings"].to_string().contains("GHz"),
+        "{row}"
+    );
+    assert_eq!(settings(&sandbox), ORIGINAL);
+}
+
+#[test]
+fn a_core_type_without_the_frequency_is_held_at_its_nearest_and_rows_say_so() {
+    let sandbox = machine();
+    let allowed = perjoule_platform::affinity::allowed_cpus().unwrap();
+    sandbox.write(&path(0, "related_cpus"), allowed[0].to_string());
+    sandbox.write(&path(0, "cpuinfo_max_freq"), "2000000");
+    sandbox.write(&path(1, "related_cpus"), "1023");
+    let row = &sandbox.rows(&format!(
+        "{TINY_SET} --placement {} --freq-ghz 3",
+        allowed[0]
+    ))[0];
+    let warnings = row["warnings"].to_string();
+    assert!(
+        warnings.contains("do not have 3 GHz") && !warnings.contains("ran at"),
+        "{warnings}"
+    );
+    assert_eq!(row["freq_observed_ghz"], 2.0);
 }

@@ -38,11 +38,20 @@ fn exact_counts_give_exact_joules_and_missing_domains_null() {
     assert!(row["energy_source"] == "measured" && row["per_socket"][0]["total_j"] == 14.5);
 }
 
+/// A lap takes 0.5 s here, and a busy machine can keep the sampler, or the thread that plays the
+/// counter, waiting for as long. Such a run must have a warning, and is made again.
 #[test]
 fn a_series_adds_up_to_the_total_over_several_laps() {
     let sandbox = Sandbox::with_counters(20);
-    let rows = sandbox
-        .powered(|| sandbox.rows("measure --interval-ms 50 --baseline 0.5 --reps 2 -- sleep 1.6"));
+    let line = "measure --interval-ms 50 --baseline 0.5 --reps 2 -- sleep 1.6";
+    let is_sound = |row: &serde_json::Value| {
+        let warnings = row["warnings"].to_string();
+        let was_starved =
+            ["unseen", "stood still", "did not advance"].map(|w| warnings.contains(w));
+        !was_starved.contains(&true) && !row["idle_w"].is_null()
+    };
+    let mut tries = (0..5).map(|_| sandbox.powered(|| sandbox.rows(line)));
+    let rows = tries.find(|rows| rows.iter().all(is_sound)).unwrap();
     assert_eq!(rows.len(), 2);
     for row in rows {
         let slices = row["series"].as_array().unwrap();
@@ -57,6 +66,29 @@ fn a_series_adds_up_to_the_total_over_several_laps() {
         assert_near(number(&row, "watts"), 50.0, 0.15);
         assert_near(number(&row, "idle_w"), 50.0, 0.3);
     }
+}
+
+#[test]
+fn a_lap_that_passes_while_perjoule_gets_no_turn_is_not_lost_in_silence() {
+    let sandbox = Sandbox::with_counters(20);
+    let script = "sleep 0.3; kill -STOP $PPID; sleep 0.7; kill -CONT $PPID";
+    let rows = sandbox.powered(|| sandbox.rows(&format!("measure -- {script}")));
+    assert!(rows[0]["total_j"].is_null() && rows[0]["warnings"].to_string().contains("unseen"));
+}
+
+#[test]
+fn a_jump_gives_no_figure_and_a_stall_a_warning() {
+    let row = |script: &str| {
+        let script = script.replace("FILE", &format!("{PACKAGE}/energy_uj"));
+        Sandbox::with_counters(262_143)
+            .rows(&format!("measure -- {script}"))
+            .remove(0)
+    };
+    let jumped = row("echo 65000000000 > FILE");
+    assert!(jumped["watts"].is_null() && jumped["energy_source"].is_null());
+    assert!(jumped["warnings"].to_string().contains("jumped"));
+    let stalled = row("echo 15000000 > FILE; sleep 1");
+    assert!(stalled["warnings"].to_string().contains("stood still"));
 }
 
 #[test]

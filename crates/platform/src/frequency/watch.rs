@@ -55,7 +55,7 @@ pub struct Observation {
 pub struct Watched {
     /// Each CPU that can tell its frequency. One whose counters show it idle cannot.
     pub observations: Vec<Observation>,
-    /// Each CPU that cpufreq has, and the lowest upper limit that it showed.
+    /// Each CPU that cpufreq tells of, and the lowest upper limit that it showed.
     pub lowest_limits: Vec<(usize, Frequency)>,
 }
 
@@ -159,7 +159,9 @@ impl fmt::Debug for ClockWatch {
 fn policy_of(cpufreq: &Cpufreq, cpu: usize) -> Option<Policy> {
     let folders = [format!("cpu{cpu}/cpufreq"), format!("cpufreq/policy{cpu}")];
     let likely = folders.map(|folder| cpufreq.policy(cpufreq.root.cpu_directory().join(folder)));
-    let tells = |policy: &Policy| policy.directory.exists() && policy.cpus().contains(&cpu);
+    let tells = |policy: &Policy| {
+        policy.frequency("scaling_cur_freq").is_some() && policy.cpus().contains(&cpu)
+    };
     (likely.into_iter().find(tells)).or_else(|| cpufreq.policies().into_iter().find(tells))
 }
 

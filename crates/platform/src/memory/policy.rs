@@ -4,6 +4,7 @@ use crate::Error;
 use crate::topology::format_cpu_list;
 use std::io;
 use std::marker::PhantomData;
+use std::sync::MutexGuard;
 
 const MPOL_PREFERRED: libc::c_int = 1;
 pub(super) const MPOL_BIND: libc::c_int = 2;
@@ -86,7 +87,7 @@ pub fn allowed_nodes() -> Result<Vec<usize>, Error> {
 pub struct MemoryPolicy {
     earlier: (libc::c_int, Mask),
     /// It is the thread's that made it.
-    _not_send: PhantomData<*const ()>,
+    _not_send: PhantomData<MutexGuard<'static, ()>>,
 }
 
 impl MemoryPolicy {

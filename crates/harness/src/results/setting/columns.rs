@@ -9,7 +9,7 @@ use std::collections::HashSet;
 /// Columns that tell what came of a run, or which run it was, in anybody's table.
 #[rustfmt::skip]
 const RESULTS: &[&str] = &[
-    "ops_per_s", "watts", "joules_per_op", "energy_source", "energy_meter", "energy_profile",
+    "ops_per_s", "watts", "joules_per_op", "energy_source", "energy_meter", "energy_profile", "energy_scope", "memory_nodes",
     "seconds", "time", "cpu_seconds", "joules", "energy", "low", "high", "freq_observed_ghz",
     "package_w", "core_w", "uncore_w", "dram_w", "platform_w", "wall_w", "idle_w",
     "package_j", "core_j", "uncore_j", "dram_j", "platform_j", "wall_j", "graphics_j", "total_j", "above_idle_j",

@@ -92,7 +92,12 @@ fn energy(row: &Row) -> Option<Value> {
     let origins = [&row.energy_meter, &row.energy_profile]
         .into_iter()
         .flatten();
-    word(&origins.fold(source.to_string(), |text, origin| text + " by " + origin))
+    // Rows from before there were scopes are all of sockets.
+    let kind = match row.energy_scope.as_deref() {
+        None | Some("sockets") => source.to_string(),
+        Some(scope) => format!("{source} for the {scope}"),
+    };
+    word(&origins.fold(kind, |text, origin| text + " by " + origin))
 }
 
 fn some(count: &Value, noun: &str) -> String {

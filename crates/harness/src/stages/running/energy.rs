@@ -1,16 +1,19 @@
 //! Where joules come from: counters if there are any, or else a named power profile.
 
-use crate::ground::{Error, Result};
+use crate::ground::{Error, Result, capitalised, quantity};
 use crate::results::{REFERENCE_PREFIX, estimated_notice, measured_notice};
 use perjoule_model::power::PowerModel;
-use perjoule_model::{Fit, Gigahertz, Setting, Watts};
+use perjoule_model::{Coverage, Fit, Gigahertz, Setting, Watts};
 use perjoule_platform::Root;
-use perjoule_platform::energy::{Backend, Detection, Meter};
+use perjoule_platform::energy::{Backend, Detection, Meter, Scope};
 
 /// The reference profiles were fitted to Daniele De Sensi's measurements of two PARSEC
 /// programs (the Nornir project, MIT licence). They cover both packages, without DRAM.
 const REFERENCE_CORES_PER_SOCKET: u32 = 12;
+const REFERENCE_SOCKETS: u32 = 2;
 const REFERENCE_FREQUENCY: Gigahertz = Gigahertz(2.4);
+/// A benchmark has hundreds of runs, so a meter that needs longer ones is too slow for it.
+const LONGEST_RUN_SECONDS: f64 = 60.0;
 
 /// What a workload mostly does, which picks its reference profile.
 #[derive(Clone, Copy, Debug)]
@@ -38,6 +41,30 @@ pub(crate) struct Found {
     /// One whose counters can be read, but did not move.
     pub(crate) still: Option<Meter>,
     rejected: Vec<(Backend, perjoule_platform::Error)>,
+}
+
+/// How long a run must last for `meter` to give a good figure.
+pub(crate) fn shortest_seconds(meter: &Meter) -> f64 {
+    meter.properties().shortest_window().as_secs_f64()
+}
+
+/// The same in words, for a meter that is slower than RAPL.
+pub(crate) fn slowness(meter: &Meter) -> Option<String> {
+    let period = meter.properties().update_period.as_secs_f64();
+    (period >= 0.01).then(|| {
+        format!(
+            "the {} meter is updated every {} s, and needs runs of at least {}",
+            meter.backend(),
+            period,
+            quantity(shortest_seconds(meter), "s")
+        )
+    })
+}
+
+/// Why `meter` cannot serve for benchmarks, if it cannot.
+pub(crate) fn too_slow(meter: &Meter) -> Option<String> {
+    let slowness = slowness(meter).filter(|_| shortest_seconds(meter) > LONGEST_RUN_SECONDS)?;
+    Some(format!("{slowness}, which is too slow for benchmarks"))
 }
 
 /// Fails if `required` cannot even be read.
@@ -73,16 +100,21 @@ impl Found {
         )
     }
 
-    /// Why the meter is not a more preferred one, as sentences that follow another.
-    pub(crate) fn caveats(&self) -> String {
-        let skipped = |(backend, error): &(Backend, perjoule_platform::Error)| {
-            format!(" {backend} was passed over: {}.", error.cause())
-        };
-        self.rejected
-            .iter()
-            .take(self.rejected.len() * usize::from(self.meter.is_some()))
-            .map(skipped)
-            .collect()
+    /// What `meter` measures, and why it is not a more preferred one.
+    pub(crate) fn notice(&self, meter: &Meter) -> String {
+        let mut notice = measured_notice(&meter.backend().to_string(), &meter.scope().to_string());
+        if self.meter.is_some() {
+            // The first cause is enough for all the ways to RAPL.
+            let shown = if slowness(meter).is_some() {
+                1
+            } else {
+                usize::MAX
+            };
+            for (backend, error) in self.rejected.iter().take(shown) {
+                notice += &format!(" {backend} was passed over: {}.", error.cause());
+            }
+        }
+        notice
     }
 }
 
@@ -90,7 +122,7 @@ impl Found {
 pub(crate) enum EnergyBasis {
     Measured {
         meter: Meter,
-        why: String,
+        notice: String,
     },
     Estimated {
         estimator: Box<Estimator>,
@@ -104,13 +136,27 @@ impl EnergyBasis {
         required: Option<Backend>,
         estimator: Estimator,
     ) -> Result<Self> {
-        let found = find_meter(root, required)?;
-        let (caveats, why) = (found.caveats(), found.reasons());
-        match found.meter {
-            Some(meter) => Ok(Self::Measured {
-                meter,
-                why: caveats,
-            }),
+        let mut found = find_meter(root, required)?;
+        let too_slow = found.meter.as_ref().and_then(too_slow);
+        let remedy = "use it with `perjoule measure` on a long command";
+        let why = too_slow.as_ref().map_or_else(
+            || found.reasons(),
+            |cause| format!("{}; {remedy}.", capitalised(cause)),
+        );
+        let notice = found.meter.as_ref().map(|meter| found.notice(meter));
+        match found
+            .meter
+            .take()
+            .zip(notice)
+            .filter(|_| too_slow.is_none())
+        {
+            Some((meter, mut notice)) => {
+                if let Some(slowness) = slowness(&meter) {
+                    notice +=
+                        &format!("\n{}: shorter ones are lengthened.", capitalised(&slowness));
+                }
+                Ok(Self::Measured { meter, notice })
+            }
             None if required.is_some() => Err(Error::usage(why)),
             None => Ok(Self::Estimated {
                 estimator: Box::new(estimator),
@@ -128,7 +174,7 @@ impl EnergyBasis {
 
     pub(crate) fn notice(&self) -> String {
         match self {
-            Self::Measured { meter, why } => measured_notice(&meter.backend().to_string()) + why,
+            Self::Measured { notice, .. } => notice.clone(),
             Self::Estimated { estimator, why } => {
                 let (_, profile) = estimator.watts(Activity::MemoryBound, 1.0, None);
                 format!("{}\n{why}", estimated_notice(&profile))
@@ -152,53 +198,62 @@ impl Estimator {
         Self { profile }
     }
 
-    /// The power with `cores` busy on average, and the name of the profile that says so.
-    /// Without a frequency, the profile's highest is assumed.
-    pub(crate) fn watts(&self, activity: Activity, cores: f64, ghz: Option<f64>) -> (f64, String) {
-        let (shares, name) = self.shares(activity, cores, ghz);
+    /// What its watts cover. A profile does not tell.
+    pub(crate) fn scope(&self) -> Option<String> {
+        self.profile.is_none().then(|| Scope::Sockets.to_string())
+    }
+
+    /// The power with `threads` busy on average, on as few sockets as hold them, and the name of
+    /// the profile that says so. Without a frequency, the profile's highest is assumed.
+    pub(crate) fn watts(
+        &self,
+        activity: Activity,
+        threads: f64,
+        ghz: Option<f64>,
+    ) -> (f64, String) {
+        let whole = threads.ceil().max(1.0) as u32;
+        let sockets = match &self.profile {
+            Some((_, fit, _)) => fit.coverage().sockets_for(whole),
+            None => (whole.div_ceil(REFERENCE_CORES_PER_SOCKET)).min(REFERENCE_SOCKETS),
+        };
+        let (shares, name) = self.shares(activity, threads, sockets as usize, ghz);
         (shares.iter().sum(), name)
     }
 
-    /// The same as static, active and dynamic power.
+    /// The same as static, active and dynamic power, for hardware threads on known `sockets`.
     pub(crate) fn shares(
         &self,
         activity: Activity,
-        cores: f64,
+        threads: f64,
+        sockets: usize,
         mut ghz: Option<f64>,
     ) -> ([f64; 3], String) {
-        let whole = cores.ceil().max(1.0) as u32;
-        let (name, model, sockets, top) = match &self.profile {
+        let mut sockets = sockets as u32;
+        let (name, model, top) = match &self.profile {
             Some((name, fit, has_frequencies)) => {
-                let coverage = fit.coverage();
+                let Coverage {
+                    least, greatest, ..
+                } = fit.coverage();
                 ghz = ghz.filter(|_| *has_frequencies);
-                (
-                    name.clone(),
-                    fit.formula(),
-                    coverage.sockets_for(whole),
-                    coverage.greatest.frequency,
-                )
+                // Runs on one number of sockets cannot tell a socket's power from the static power.
+                if least.sockets == greatest.sockets {
+                    sockets = least.sockets;
+                }
+                (name.clone(), fit.formula(), greatest.frequency)
             }
             None => {
                 let (program, model) = activity.reference();
-                let sockets = whole.div_ceil(REFERENCE_CORES_PER_SOCKET);
                 (
                     format!("{REFERENCE_PREFIX}{program}"),
                     model,
-                    sockets,
                     REFERENCE_FREQUENCY,
                 )
             }
         };
         let frequency = ghz.map_or(top, Gigahertz);
         let idle = model.breakdown(Setting::new(0, sockets, frequency));
-        (
-            [
-                idle.static_power.0,
-                idle.active.0,
-                cores * model.dynamic(frequency).0,
-            ],
-            name,
-        )
+        let dynamic = threads * model.dynamic(frequency).0;
+        ([idle.static_power.0, idle.active.0, dynamic], name)
     }
 }
 

@@ -134,12 +134,7 @@ impl Lab {
         })
     }
 
-    pub(crate) fn hold_frequency_of(&self, row: &Row) -> Result<()> {
-        let wanted = self.frequencies.as_ref().zip(row.freq_ghz);
-        wanted.map_or(Ok(()), |(frequencies, ghz)| frequencies.hold(ghz))
-    }
-
-    /// Gives each case its CPUs, and repeats it at each frequency.
+    /// Gives each case its CPUs and memory, and repeats it at each frequency.
     fn completed<P: Clone>(&self, cases: Vec<Case<P>>) -> Result<Vec<Case<P>>> {
         let mut completed = Vec::new();
         let counts = Vec::from_iter(cases.iter().map(|case| case.row.threads));
@@ -161,6 +156,12 @@ impl Lab {
                     }))
                 }
             }
+        }
+        // The same for all, since a structure may serve every thread count.
+        let cpus = Vec::from_iter(completed.iter().flat_map(|case| case.cpus.clone()));
+        let nodes = self.memory.nodes_for(&cpus);
+        for Case { row, .. } in &mut completed {
+            row.memory_nodes = row.memory_nodes.take().or_else(|| nodes.clone());
         }
         Ok(completed)
     }
@@ -246,11 +247,7 @@ impl<'a> Heats<'a> {
 
     fn attempt(&mut self, index: usize, scale: f64, seed: u64) -> Result<Run> {
         let Case { row, cpus, .. } = &self.cases[index];
-        self.lab.hold_frequency_of(row)?;
-        let team = Team {
-            cpus: cpus.iter().map(|cpu| cpu.id).collect(),
-            meter: self.lab.basis.meter(),
-        };
+        let team = self.lab.team(row, cpus)?;
         let (is_hurried, setting) = (self.is_hurried && self.rounds > 0, Setting::of(row));
         let run = (self.run)(
             index,

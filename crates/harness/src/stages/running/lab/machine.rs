@@ -1,10 +1,11 @@
 //! The machine, made ready for benchmarks.
 
 use super::frequency::Level;
-use super::{Frequencies, OnSignal};
+use super::memory::MemoryPlaces;
+use super::{Clock, Frequencies, OnSignal, Team, available_memory};
 use crate::ground::{Error, Result, distinct, require};
 use crate::results::{Build, Machine, Row};
-use crate::stages::running::{EnergyBasis, Estimator};
+use crate::stages::running::{EnergyBasis, Estimator, shortest_seconds};
 use perjoule_platform::energy::Backend;
 use perjoule_platform::topology::{Cpu, Placement, Topology};
 use perjoule_platform::{Root, affinity, cgroup};
@@ -63,6 +64,7 @@ pub struct Lab {
     pub(super) frequencies: Option<Frequencies>,
     /// The CPUs' worth of time that the control group grants, if it has a limit.
     pub(super) quota: Option<f64>,
+    pub(super) memory: MemoryPlaces,
     sparse_frequencies: bool,
     machine: Machine,
     /// Shows the runs' events, for a program that wants progress and has no subscriber.
@@ -92,6 +94,7 @@ impl Lab {
                 OnSignal::RestoreAndEnd,
             )?,
             quota: cgroup::cpu_quota(&root),
+            memory: MemoryPlaces::find(&root),
             sparse_frequencies: false,
             options: options.clone(),
             machine: Machine::describe(&topology),
@@ -150,7 +153,33 @@ impl Lab {
 
     /// In seconds, for the meter to resolve a run's energy.
     pub(crate) fn shortest_run(&self) -> f64 {
-        (self.basis.meter()).map_or(0.0, |_| super::SHORTEST_METERED_SECONDS)
+        (self.basis.meter()).map_or(0.0, shortest_seconds)
+    }
+
+    /// The frequency of `row`, if it has one.
+    pub(super) fn clock_of(&self, row: &Row) -> Option<Clock<'_>> {
+        Some(self.frequencies.as_ref()?.clock(row.freq_ghz?))
+    }
+
+    pub(crate) fn hold_frequency_of(&self, row: &Row) {
+        self.clock_of(row).inspect(|clock| clock.hold());
+    }
+
+    /// Makes the machine ready for one run of `row` on `cpus`.
+    pub(super) fn team(&self, row: &Row, cpus: &[Cpu]) -> Result<Team<'_>> {
+        self.hold_frequency_of(row);
+        Ok(Team {
+            cpus: cpus.iter().map(|cpu| cpu.id).collect(),
+            meter: self.basis.meter(),
+            clock: self.clock_of(row),
+            _memory: (self.memory.direct_to(row.memory_nodes.as_deref())).map_err(Error::failed)?,
+        })
+    }
+
+    /// What the control groups under this lab's root leave of [`available_memory`].
+    pub(crate) fn available_memory(&self) -> u64 {
+        let headroom = cgroup::memory_headroom(&Root::new(&self.options.root));
+        available_memory().min(headroom.unwrap_or(u64::MAX))
     }
 
     pub(crate) fn reps(&self) -> usize {

@@ -1,5 +1,9 @@
-//! How much memory a run may take.
+//! How much memory a run may take, and where it goes.
 
+use crate::ground::distinct;
+use perjoule_platform::memory::{MemoryPolicy, allowed_nodes};
+use perjoule_platform::topology::{Cpu, Topology, format_cpu_list, parse_cpu_list};
+use perjoule_platform::{Root, cgroup};
 use rustix::process::{Resource, getrlimit};
 use std::fs;
 use std::path::Path;
@@ -7,11 +11,11 @@ use std::path::Path;
 /// Assumed where the system does not tell.
 const FALLBACK_BYTES: u64 = 1 << 40;
 
-/// The least of free memory, the control groups' limits and the address-space limit.
+/// The least of free memory, what the control groups have left, and the address-space limit.
 pub(crate) fn available_memory() -> u64 {
     let limits = [
         meminfo("MemAvailable"),
-        cgroup_limit(),
+        cgroup::memory_headroom(&Root::default()),
         getrlimit(Resource::As).current,
     ];
     limits.into_iter().flatten().min().unwrap_or(FALLBACK_BYTES)
@@ -26,22 +30,78 @@ pub(crate) fn meminfo(field: &str) -> Option<u64> {
     Some(value.split_whitespace().next()?.parse::<u64>().ok()? * 1024)
 }
 
-fn cgroup_limit() -> Option<u64> {
-    let memberships = fs::read_to_string("/proc/self/cgroup").ok()?;
-    let limits = memberships.lines().filter_map(|line| {
-        let (controllers, group) = line.split_once(':')?.1.split_once(":/")?;
-        let (mount, file) = match controllers {
-            "" => ("/sys/fs/cgroup", "memory.max"),
-            "memory" => ("/sys/fs/cgroup/memory", "memory.limit_in_bytes"),
-            _ => return None,
+/// How a job's memory gets to its NUMA nodes.
+#[derive(Debug)]
+pub(super) enum MemoryPlaces {
+    /// It is spread over those of these nodes that the job has threads on.
+    Chosen(Vec<usize>),
+    /// There is one node, or the user has set a policy, as with `numactl`.
+    Given(Vec<usize>),
+    /// Each page goes where it is first touched.
+    Unknown(perjoule_platform::Error),
+}
+
+impl MemoryPlaces {
+    pub(super) fn find(root: &Root) -> Self {
+        let allowed = allowed_nodes().and_then(|nodes| MemoryPolicy::on(&nodes).map(|_| nodes));
+        let only_node = || {
+            let whole = Topology::read(root).ok()?;
+            (whole.nodes().unwrap_or(1) == 1).then(|| Vec::from_iter(whole.cpus()[0].node))
         };
-        let limit = |group: &Path| {
-            let text = fs::read_to_string(Path::new(mount).join(group).join(file)).ok()?;
-            text.trim().parse::<u64>().ok()
+        match (MemoryPolicy::present_nodes(), allowed) {
+            (Some(nodes), _) => Self::Given(nodes),
+            (None, Ok(nodes)) => Self::Chosen(nodes),
+            (None, Err(error)) => only_node().map_or(Self::Unknown(error), Self::Given),
+        }
+    }
+
+    /// A row's `memory_nodes`, in a job that uses `cpus`.
+    pub(super) fn nodes_for(&self, cpus: &[Cpu]) -> Option<String> {
+        let nodes = match self {
+            Self::Chosen(allowed) => {
+                let is_used = |node: &usize| cpus.iter().any(|cpu| cpu.node == Some(*node));
+                let used = Vec::from_iter(allowed.iter().copied().filter(is_used));
+                if used.is_empty() {
+                    allowed.clone()
+                } else {
+                    used
+                }
+            }
+            Self::Given(nodes) => nodes.clone(),
+            Self::Unknown(_) => Vec::new(),
         };
-        Path::new(group).ancestors().filter_map(limit).min()
-    });
-    limits.min()
+        (!nodes.is_empty()).then(|| format_cpu_list(&nodes))
+    }
+
+    /// Sends new memory to `nodes`, for as long as the policy lives.
+    pub(super) fn direct_to(
+        &self,
+        nodes: Option<&str>,
+    ) -> Result<Option<MemoryPolicy>, perjoule_platform::Error> {
+        let nodes = nodes.filter(|_| matches!(self, Self::Chosen(_)));
+        nodes
+            .map(|nodes| MemoryPolicy::on(&parse_cpu_list(nodes)?))
+            .transpose()
+    }
+
+    /// Why threads on `cpus` may not have the memory that a user expects.
+    pub(super) fn warning(&self, cpus: &[Cpu]) -> Option<String> {
+        let nodes = match self {
+            Self::Chosen(nodes) | Self::Given(nodes) => nodes,
+            Self::Unknown(error) => {
+                return Some(format!("memory may be on any NUMA node: {error}"));
+            }
+        };
+        let used = distinct(&Vec::from_iter(cpus.iter().filter_map(|cpu| cpu.node)));
+        let barred = Vec::from_iter(used.into_iter().filter(|node| !nodes.contains(node)));
+        (!barred.is_empty() && !nodes.is_empty()).then(|| {
+            format!(
+                "all memory is remote for threads on NUMA nodes {}, which have none that this process \
+                 may use; see cpuset.mems and numactl",
+                format_cpu_list(&barred)
+            )
+        })
+    }
 }
 
 /// The sizes of all the outermost caches together.

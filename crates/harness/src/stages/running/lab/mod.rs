@@ -10,8 +10,8 @@ mod summarise;
 mod team;
 mod thread_counts;
 
-pub(crate) use frequency::{Frequencies, OnSignal, check_gigahertz};
-pub(crate) use interleave::{Case, Heats, SHORTEST_METERED_SECONDS, WARM_UP_SCALE};
+pub(crate) use frequency::{Clock, Frequencies, OnSignal, check_gigahertz};
+pub(crate) use interleave::{Case, Heats, WARM_UP_SCALE};
 pub(crate) use machine::usable_topology;
 pub use machine::{Lab, LabOptions};
 pub(crate) use memory::{available_memory, last_level_cache_bytes};

@@ -6,6 +6,8 @@ use crate::ground::counted;
 use crate::results::{EnergySource, Row, Sample};
 use crate::stages::running::{Activity, EnergyBasis, Wait};
 
+use perjoule_model::Summary;
+use perjoule_platform::energy::Joules;
 use perjoule_platform::topology::Cpu;
 use std::collections::BTreeSet;
 
@@ -14,10 +16,9 @@ impl Sample {
         let Run { window, ops, .. } = run;
         let per_op = |count: Option<u64>| Some(count? as f64 / *ops as f64).filter(|_| *ops > 0);
         let energy = window.energy.as_ref();
-        let split = energy.map(|energy| energy.split()).unwrap_or_default();
-        let watts = |joules: Option<perjoule_platform::energy::Joules>| {
-            Some(joules?.0 / energy?.duration().as_secs_f64())
-        };
+        let trusted = energy.filter(|energy| energy.doubts().is_empty());
+        let split = trusted.map(|energy| energy.split()).unwrap_or_default();
+        let watts = |joules: Option<Joules>| Some(energy?.watts(joules?));
         Self {
             seconds: window.seconds,
             ops: *ops,
@@ -31,8 +32,10 @@ impl Sample {
             cache_misses_per_op: per_op(window.cache_misses),
             branch_misses_per_op: per_op(window.branch_misses),
             round: None,
+            freq_observed_ghz: window.observed_ghz,
             disturbance: window.disturbance.clone(),
-            energy_problem: energy.and_then(|energy| energy.problems().into_iter().next()),
+            energy_problem: energy
+                .and_then(|energy| energy.problems().into_iter().chain(energy.doubts()).next()),
         }
     }
 }
@@ -44,21 +47,29 @@ impl Lab {
         row.cpus = cpus.iter().map(|cpu| cpu.id).collect();
         row.sockets = distinct(|cpu| cpu.socket);
         row.summarise_timing();
+        let clocks = row
+            .samples
+            .iter()
+            .filter_map(|sample| sample.freq_observed_ghz);
+        row.freq_observed_ghz =
+            (Summary::of(clocks).map(|clocks| clocks.median)).or(row.freq_observed_ghz);
         match &self.basis {
             EnergyBasis::Measured { meter, .. } => {
                 row.energy_meter = Some(meter.backend().to_string());
+                row.energy_scope = Some(meter.scope().to_string());
                 row.warnings.extend_from_slice(meter.notes());
             }
             EnergyBasis::Estimated { estimator, .. } => {
-                let mut busy_cores = cores as f64;
+                let mut busy = distinct(|cpu| cpu.id) as f64;
                 // Otherwise, missing CPU time is a disturbance, and no saving.
                 if row.wait == Some(Wait::Park.to_string()) {
-                    busy_cores = busy_cores.min(row.cpu_seconds / row.seconds);
+                    busy = busy.min(row.cpu_seconds / row.seconds);
                 }
-                let (shares, profile) = estimator.shares(activity, busy_cores, row.freq_ghz);
+                let (shares, profile) = estimator.shares(activity, busy, row.sockets, row.freq_ghz);
                 [row.static_w, row.active_w, row.dynamic_w] = shares.map(Some);
                 (row.watts, row.energy_profile) = (Some(shares.iter().sum()), Some(profile));
                 row.energy_source = Some(EnergySource::Estimated);
+                row.energy_scope = estimator.scope();
             }
         }
         row.summarise_energy();
@@ -74,12 +85,24 @@ impl Lab {
                 "more threads than the control group's quota of {quota} CPUs; they may be throttled"
             )
         });
+        let efficient = cpus.iter().filter(|cpu| cpu.efficiency_core).count();
+        let mixed = (1..cpus.len()).contains(&efficient).then(|| {
+            format!(
+                "mixed core types: {efficient} of {} threads are on efficiency cores",
+                cpus.len()
+            )
+        });
+        let unheld = (self.clock_of(&row)).and_then(|clock| clock.out_of_range(&row.cpus));
         let unoptimised =
             cfg!(debug_assertions).then(|| "this is a debug build; use --release".to_owned());
         row.warnings.extend(
             crowded
                 .into_iter()
-                .chain(throttled)
+                .chain(
+                    [throttled, mixed, unheld, self.memory.warning(cpus)]
+                        .into_iter()
+                        .flatten(),
+                )
                 .chain(row.sample_warnings())
                 .chain(unoptimised),
         );

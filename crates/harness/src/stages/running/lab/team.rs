@@ -1,11 +1,13 @@
 //! Pinned threads that work through one timed and metered window.
 
+use super::Clock;
 use super::disturbance::{SystemClocks, ThreadClocks, diagnose};
 use crate::ground::{Error, Result};
 use crate::results::BlocksPerSearch;
 use crossbeam_utils::CachePadded;
 use perjoule_platform::affinity;
 use perjoule_platform::energy::{Energy, Meter};
+use perjoule_platform::memory::MemoryPolicy;
 use perjoule_platform::misses::{MissCounter, Misses};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use std::collections::BTreeSet;
@@ -20,6 +22,9 @@ pub(crate) struct Team<'a> {
     /// One for each thread.
     pub(super) cpus: Vec<usize>,
     pub(super) meter: Option<&'a Meter>,
+    pub(super) clock: Option<Clock<'a>>,
+    /// For the thread that fills a structure, and the workers that it starts.
+    pub(super) _memory: Option<MemoryPolicy>,
 }
 
 /// Tells workers that the time is up.
@@ -46,6 +51,7 @@ pub(crate) struct Window {
     pub(crate) disturbance: Option<String>,
     /// Why the run was not the one that was asked for, such as a capped clock. It is then repeated.
     pub(crate) spoiled: Option<String>,
+    pub(crate) observed_ghz: Option<f64>,
     /// Of all workers, if each could count them.
     pub(crate) cache_misses: Option<u64>,
     pub(crate) branch_misses: Option<u64>,
@@ -133,6 +139,7 @@ impl Team<'_> {
             drop(report);
             let ready = spawned.and(Vec::from_iter(reports).into_iter().collect::<Result<()>>());
             signals.cancelled.store(ready.is_err(), Relaxed);
+            let watch = self.clock.map(|clock| clock.watch(&self.cpus));
             drop(gate);
             // Time for the workers to wake up and start polling.
             thread::sleep(Duration::from_millis(1));
@@ -157,6 +164,7 @@ impl Team<'_> {
             let system = SystemClocks::now(&self.cpus)
                 .zip(system)
                 .map(|(now, earlier)| now.since(earlier));
+            let seen = watch.map(|watch| watch.end()).unwrap_or_default();
 
             ready?;
             let finished: Option<Vec<_>> = joined.into_iter().collect();
@@ -172,6 +180,8 @@ impl Team<'_> {
             let window = Window {
                 seconds,
                 cpu_seconds: clocks.iter().map(|clocks| clocks.running).sum(),
+                spoiled: seen.problem.or_else(|| energy.as_ref().and_then(flaw)),
+                observed_ghz: seen.ghz,
                 energy,
                 disturbance: diagnose(
                     seconds,
@@ -179,7 +189,6 @@ impl Team<'_> {
                     if cpus < self.size() { &[] } else { &clocks },
                     system,
                 ),
-                spoiled: None,
                 cache_misses: finished.iter().map(|thread| thread.misses.cache).sum(),
                 branch_misses: finished.iter().map(|thread| thread.misses.branch).sum(),
             };
@@ -191,10 +200,18 @@ impl Team<'_> {
     }
 }
 
+/// Why a window has no total that can be trusted.
+fn flaw(energy: &Energy) -> Option<String> {
+    let problems = energy
+        .total()
+        .map_or_else(|| energy.problems(), |_| Vec::new());
+    problems.into_iter().chain(energy.doubts()).next()
+}
+
 /// Whether `threads` can each open two miss counters and their own clocks, and leave the meter
-/// what it needs. The soft limit is raised for that, as far as the hard one allows.
+/// and the clock's counters what they need. The soft limit is raised for that, as far as the hard one allows.
 fn has_descriptors_for(threads: usize) -> bool {
-    let (needed, limit) = (3 * threads as u64 + 128, getrlimit(Resource::Nofile));
+    let (needed, limit) = (3 * threads as u64 + 256, getrlimit(Resource::Nofile));
     let current = Some(needed);
     limit.current.is_none_or(|soft| soft >= needed)
         || setrlimit(Resource::Nofile, Rlimit { current, ..limit }).is_ok()

@@ -5,10 +5,11 @@ mod series;
 
 pub(crate) use child::Supervisor;
 
-use crate::ground::Result;
+use crate::ground::{Result, quantity};
 use crate::results::{Build, EnergySource, Machine};
-use crate::stages::running::Estimator;
+use crate::stages::running::{Activity, Clock, Estimator, shortest_seconds, slowness};
 use perjoule_platform::energy::{Energy, Joules, Meter, Split};
+use perjoule_platform::topology::Topology;
 use serde::Serialize;
 use series::{Series, Slice};
 use std::ffi::OsString;
@@ -61,6 +62,7 @@ pub(crate) struct Measurement {
     pub(crate) watts: Option<f64>,
     pub(crate) energy_source: Option<EnergySource>,
     pub(crate) energy_meter: Option<String>,
+    pub(crate) energy_scope: Option<String>,
     pub(crate) energy_profile: Option<String>,
     pub(crate) idle_w: Option<f64>,
     pub(crate) above_idle_j: Option<f64>,
@@ -79,17 +81,27 @@ pub(crate) struct Measurement {
 pub(crate) struct Instruments<'a> {
     pub(crate) supervisor: &'a Supervisor,
     pub(crate) meter: Option<&'a Meter>,
-    /// Serves if there is no meter, or if its counters do not move during the run.
-    /// `None` if the counters are known to work: then a failure gives no figure at all.
+    /// Serves if there is no meter, if its counters do not move, or if the run is over before
+    /// a slow one is updated. `None` if a meter was asked for.
     pub(crate) estimator: Option<&'a Estimator>,
+    /// Then a failure of the meter gives no figure at all.
+    pub(crate) is_meter_proven: bool,
     pub(crate) interval: Option<Duration>,
+    /// The CPUs that the command may use.
+    pub(crate) topology: &'a Topology,
+    pub(crate) clock: Option<Clock<'a>>,
 }
 
 impl Instruments<'_> {
     /// The machine's power while this process sleeps.
     pub(crate) fn idle_watts(&self, duration: Duration) -> Option<f64> {
         let ((), energy) = self.meter?.measure(|| self.supervisor.sleep(duration));
-        Some(energy.total()?.0 / energy.duration().as_secs_f64())
+        let total = energy.total().filter(|_| energy.doubts().is_empty());
+        if total.is_none() {
+            let causes = [energy.problems(), energy.doubts()].concat().join("; ");
+            tracing::warn!("the idle baseline gave no figure: {causes}");
+        }
+        Some(energy.watts(total?))
     }
 
     /// Runs `command`, and fills in `row`.
@@ -98,6 +110,9 @@ impl Instruments<'_> {
         command: &[OsString],
         mut row: Measurement,
     ) -> Result<Measurement> {
+        let cpus = Vec::from_iter(self.topology.cpus().iter().map(|cpu| cpu.id));
+        self.clock.inspect(|clock| clock.hold());
+        let watch = self.clock.map(|clock| clock.watch(&cpus));
         row.started_at = crate::results::now();
         let mut series = self.meter.map(Series::begin);
         let start = Instant::now();
@@ -110,26 +125,38 @@ impl Instruments<'_> {
         (row.exit_status, row.cpu_seconds) = (ended.status, ended.cpu_seconds);
         row.overhead_cpu_seconds = ended.own_cpu_seconds;
 
-        let has_figure = measured
-            .as_ref()
-            .is_some_and(|(energy, _)| energy.split().package.is_some());
+        if let Some(seen) = watch.map(|watch| watch.end()) {
+            row.freq_observed_ghz = seen.ghz.or(row.freq_observed_ghz);
+            row.warnings.extend(seen.problem);
+        }
+
+        let measured = measured.zip(self.meter).filter(|((energy, _), meter)| {
+            let period = meter.properties().update_period;
+            let was_too_brief = energy.duration() < period && slowness(meter).is_some();
+            let has_figure = energy.total().or(energy.split().package).is_some();
+            let stood_still = energy
+                .problems()
+                .iter()
+                .all(|why| why.ends_with("did not advance"));
+            self.estimator.is_none()
+                || !was_too_brief && (has_figure || self.is_meter_proven || !stood_still)
+        });
         match (measured, self.estimator) {
-            (_, Some(estimator)) if !has_figure => {
-                let (watts, profile) = estimator.watts(
-                    crate::stages::running::Activity::ComputeBound,
-                    row.cpu_seconds / row.seconds,
-                    row.freq_ghz,
-                );
-                (row.energy.total_j, row.energy_profile) =
-                    (Some(watts * row.seconds), Some(profile));
+            (Some(((energy, slices), meter)), _) => {
+                row.series = self.interval.map(|_| slices);
+                row.take_measured(&energy, meter);
+            }
+            (None, Some(estimator)) => {
+                let threads = row.cpu_seconds / row.seconds;
+                // The scheduler spreads threads over the sockets.
+                let sockets = (threads.round() as usize).clamp(1, self.topology.sockets());
+                let (shares, profile) =
+                    estimator.shares(Activity::ComputeBound, threads, sockets, row.freq_ghz);
+                row.energy.total_j = Some(shares.iter().sum::<f64>() * row.seconds);
+                (row.energy_profile, row.energy_scope) = (Some(profile), estimator.scope());
                 row.energy_source = Some(EnergySource::Estimated);
             }
-            (Some((energy, slices)), _) => {
-                row.series = self.interval.map(|_| slices);
-                row.energy_meter = self.meter.map(|meter| meter.backend().to_string());
-                row.take_measured(&energy);
-            }
-            (None, _) => {}
+            (None, None) => {}
         }
         row.watts = row.energy.total_j.map(|joules| joules / row.seconds);
         Ok(row)
@@ -137,7 +164,7 @@ impl Instruments<'_> {
 }
 
 impl Measurement {
-    fn take_measured(&mut self, energy: &Energy) {
+    fn take_measured(&mut self, energy: &Energy, meter: &Meter) {
         let socket = |(socket, split): (usize, Split)| SocketEnergy {
             socket,
             energy: split.into(),
@@ -146,13 +173,16 @@ impl Measurement {
         self.energy = energy.split().into();
         self.platform_j = energy.platform().map(|joules| joules.0);
         self.per_socket = energy.sockets().into_iter().map(socket).collect();
-        self.energy_source = self.energy.package_j.map(|_| EnergySource::Measured);
-        self.warnings.extend(energy.problems());
-        if self.seconds < crate::stages::running::SHORTEST_METERED_SECONDS {
-            self.warnings.push(
-                "the run took under 0.1 s, which is too short for the counters; make it longer"
-                    .into(),
-            );
+        let figure = self.energy.total_j.or(self.energy.package_j);
+        self.energy_source = figure.map(|_| EnergySource::Measured);
+        self.energy_meter = Some(meter.backend().to_string());
+        self.energy_scope = Some(meter.scope().to_string());
+        (self.warnings).extend([meter.notes(), &energy.problems(), &energy.doubts()].concat());
+        if self.seconds < shortest_seconds(meter) {
+            self.warnings.push(format!(
+                "the run took under {}, which is too short for the counters; make it longer",
+                quantity(shortest_seconds(meter), "s")
+            ));
         }
         if let Some((total, idle)) = self.energy.total_j.zip(self.idle_w) {
             self.above_idle_j = Some(total - idle * self.seconds).filter(|joules| *joules > 0.0);

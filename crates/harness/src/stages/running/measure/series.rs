@@ -39,7 +39,8 @@ impl<'a> Series<'a> {
     /// A slice that lacks a figure is extended, so that its energy is not lost.
     pub(super) fn tick(&mut self) {
         let now = self.meter.read();
-        if now.since(&self.last).problems().is_empty() {
+        // After a break no later reading can give it one, and only this slice need go without.
+        if now.since(&self.last).problems().is_empty() || !now.follows(&self.last) {
             self.close_slice(now);
         }
     }

@@ -64,7 +64,8 @@ impl SetWorkload {
     /// Refuses what cannot run. Returns how to make each set.
     pub(crate) fn check(&self, structures: &[Structure]) -> Result<Vec<NewSetDriver>> {
         let drivers = self.check_request(structures)?;
-        self.check_memory(structures).map(|()| drivers)
+        self.check_memory(structures, available_memory())
+            .map(|()| drivers)
     }
 
     /// The part of that which does not depend on the machine.
@@ -127,7 +128,7 @@ impl SetWorkload {
         !structure.is_balanced && self.keys == Keys::Ascending && self.most_keys() > 50_000.0
     }
 
-    fn check_memory(&self, structures: &[Structure]) -> Result<()> {
+    fn check_memory(&self, structures: &[Structure], available: u64) -> Result<()> {
         let instances = self.instances(structures).into_iter();
         let per_key = instances.map(|(index, _)| structures[index].bytes_per_key);
         let threads = self.threads.iter().max().copied().unwrap_or(1) as u64;
@@ -150,10 +151,7 @@ impl SetWorkload {
             _ => (per_key.sum(), 0.0),
         };
         let per_key = (per_key + SETUP_BYTES_PER_KEY) as f64;
-        let (needed, available) = (
-            self.size as f64 * per_key + other,
-            available_memory() as f64,
-        );
+        let (needed, available) = (self.size as f64 * per_key + other, available as f64);
         require!(
             needed <= available,
             "this needs about {} of memory, and {} is available; use {}, or fewer structures at once",
@@ -199,6 +197,7 @@ impl Lab {
         workload: &'a SetWorkload,
     ) -> Result<Heats<'a>> {
         let new_drivers = workload.check(structures)?;
+        workload.check_memory(structures, self.available_memory())?;
         let (mut cases, instances) = (Vec::new(), workload.instances(structures));
         for update_percent in distinct(&workload.update_percents) {
             for (index, &(structure, ub_kib)) in instances.iter().enumerate() {

@@ -11,7 +11,7 @@ use kernel::Kernel;
 use perjoule_platform::memory::NodeMemory;
 use perjoule_platform::topology::{Cpu, Placement};
 use std::time::Duration;
-use tracing::info;
+use tracing::{info, warn};
 
 const STRIDES: [usize; 2] = [64, 4096];
 const MOST_PAUSES: u32 = 100_000;
@@ -78,6 +78,7 @@ fn pairs_by_distance(cpus: &[Cpu]) -> Vec<(&'static str, [usize; 2])> {
         () if other.socket != first.socket => "other-socket",
         () if other.node != first.node => "other-node",
         () if other.die != first.die => "other-die",
+        () if other.cache != first.cache => "other-cache",
         () => "same-die",
     };
     let mut pairs: Vec<(&str, _)> = Vec::new();
@@ -177,6 +178,7 @@ impl Lab {
                     );
                     (row.stride_bytes, row.pauses, row.memory) =
                         (Some(stride_bytes), Some(pauses), Some((*place).into()));
+                    row.memory_nodes = memory.node().map(|node| node.to_string());
                     let kernel = Kernel::Traverse {
                         array: memory.words(),
                         stride_bytes,
@@ -205,10 +207,20 @@ fn arrays(cpus: &[Cpu], mib: usize) -> Result<Vec<Array>> {
             .join()
             .expect("it does not panic")
     });
-    let mut arrays = vec![Array {
-        place: "local",
-        memory: local.map_err(Error::failed)?,
-    }];
+    let memory = local.map_err(Error::failed)?;
+    if let Some((node, own)) = memory
+        .node()
+        .zip(home.node)
+        .filter(|(node, own)| node != own)
+    {
+        warn!(
+            "local traversal is skipped: memory for node {own} went to node {node}; see cpuset.mems"
+        );
+        let place = "remote";
+        return Ok(vec![Array { place, memory }]);
+    }
+    let place = "local";
+    let mut arrays = vec![Array { place, memory }];
     match remote.map(|node| NodeMemory::new(words, Some(node))) {
         Some(Ok(memory)) => arrays.push(Array {
             place: "remote",
