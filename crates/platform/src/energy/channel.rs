@@ -3,6 +3,7 @@
 use super::Properties;
 use crate::Error;
 use crate::perf_counter::Reader;
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 /// What a counter covers.
@@ -24,6 +25,16 @@ pub enum Domain {
 }
 
 impl Domain {
+    /// What one counter of it can show. Any other power is a fault of the meter.
+    pub fn plausible_watts(self) -> RangeInclusive<f64> {
+        match self {
+            Self::Package => 0.01..=1000.0,
+            Self::Cores | Self::Graphics | Self::Dram => 0.0..=1000.0,
+            Self::Platform => 0.0..=20_000.0,
+            Self::Node => 1.0..=20_000.0,
+        }
+    }
+
     /// Whether it can be part of a total. These never sleep.
     pub(super) fn is_main(self) -> bool {
         matches!(self, Self::Package | Self::Dram | Self::Node)

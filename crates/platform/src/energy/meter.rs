@@ -127,8 +127,11 @@ impl Meter {
     /// show still ones.
     pub(super) fn advances(&self) -> bool {
         let patience = lock(&self.counters)[0].accumulator.patience();
+        if patience > LONGEST_PROBE {
+            return true;
+        }
         let (start, began) = (self.read(), Instant::now());
-        while patience <= LONGEST_PROBE {
+        loop {
             std::thread::sleep(Duration::from_millis(5));
             let is_late = began.elapsed() > patience;
             let has_moved = self.read().has_moved_since(&start);
@@ -136,7 +139,6 @@ impl Meter {
                 return has_moved;
             }
         }
-        true
     }
 }
 

@@ -63,17 +63,11 @@ impl Properties {
         self.plausible_watts.end() * seconds + self.resolution.0
     }
 
-    /// For a counter of `domain` in any machine but a laptop or a supercomputer.
     pub(super) fn of(domain: Domain, joules_per_count: f64, update_period: Duration) -> Self {
         Self {
             resolution: Joules(joules_per_count),
             update_period,
-            plausible_watts: match domain {
-                Domain::Package => 0.01..=1000.0,
-                Domain::Cores | Domain::Graphics | Domain::Dram => 0.0..=1000.0,
-                Domain::Platform => 0.0..=20_000.0,
-                Domain::Node => 1.0..=20_000.0,
-            },
+            plausible_watts: domain.plausible_watts(),
         }
     }
 
