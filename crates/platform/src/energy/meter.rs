@@ -21,7 +21,7 @@ pub struct Meter {
     notes: Vec<String>,
     /// Those that can be part of a total come first.
     counters: Arc<Mutex<Vec<Counter>>>,
-    _sampler: Sampler,
+    sampler: Option<Sampler>,
 }
 
 fn lock(counters: &Mutex<Vec<Counter>>) -> MutexGuard<'_, Vec<Counter>> {
@@ -78,7 +78,7 @@ impl Meter {
             properties,
             notes,
             counters,
-            _sampler: Sampler::start("energy-sampler", round, sample)?,
+            sampler: Some(Sampler::start("energy-sampler", round, sample)?),
         })
     }
 
@@ -139,6 +139,13 @@ impl Meter {
                 return has_moved;
             }
         }
+    }
+}
+
+impl Drop for Meter {
+    /// Ends the background thread.
+    fn drop(&mut self) {
+        drop(self.sampler.take());
     }
 }
 
