@@ -2,6 +2,7 @@
 
 use crate::ground::{Error, Result};
 use crate::results::json_line;
+use rustix::termios::tcgetwinsize;
 use serde::Serialize;
 use std::fmt::Display;
 use std::io::{self, Write};
@@ -19,6 +20,17 @@ impl Console {
             ))),
             _ => Ok(()),
         }
+    }
+
+    /// Of the terminal that prose goes to. A file or pipe has room for any line.
+    pub(super) fn width(&self) -> usize {
+        let size = if self.json {
+            tcgetwinsize(io::stderr())
+        } else {
+            tcgetwinsize(io::stdout())
+        };
+        let columns = size.ok().map(|size| size.ws_col.into());
+        columns.filter(|&columns| columns > 0).unwrap_or(usize::MAX)
     }
 
     /// Prose that a reader needs with the results. With `--json` it goes to standard error.

@@ -114,7 +114,7 @@ pub(super) fn present(
     }
     let report = report.map(|report| format!("Report: {}", report.display()));
     let mut paragraphs = [
-        answers_table(&verdicts(&groups, margin)),
+        answers_table(&verdicts(&groups, margin), console.width()),
         accuracy(rows),
         report,
     ]

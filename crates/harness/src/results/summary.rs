@@ -74,7 +74,14 @@ impl Row {
                 .first()
                 .map(|cause| format!("{count} of {runs} {what}: {cause}"))
         };
-        let disturbed = affected("disturbed", |sample| &sample.disturbance);
+        // Fewer move neither a median nor the ends of its interval much; the samples still tell.
+        let count = self
+            .samples
+            .iter()
+            .filter(|run| run.disturbance.is_some())
+            .count();
+        let disturbed = affected("disturbed", |sample| &sample.disturbance)
+            .filter(|_| 5 * count >= self.samples.len());
         let unmetered = affected("without complete energy", |sample| &sample.energy_problem);
         disturbed.into_iter().chain(unmetered).collect()
     }

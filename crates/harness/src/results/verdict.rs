@@ -43,7 +43,7 @@ pub(crate) struct Answer {
     /// The rival's cost over the best one's.
     #[serde(flatten)]
     pub(crate) lead: Ratio,
-    /// The rivals that are shown to lie within the margin.
+    /// The labels of the rivals that are shown to lie within the margin.
     pub(crate) equivalents: Vec<String>,
     /// The running time that would probably settle an undecided one.
     pub(crate) seconds_to_settle: Option<f64>,

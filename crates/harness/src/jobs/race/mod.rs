@@ -4,7 +4,7 @@
 //! those that it has not yet beaten, and workloads that are settled get none.
 
 use crate::ground::{Progress, Result};
-use crate::results::{Answer, Outcome, Row, Verdict, groups};
+use crate::results::{Answer, Outcome, Ratio, Row, Verdict, groups};
 use crate::stages::analysis::verdicts;
 use crate::stages::running::Heats;
 use std::time::Instant;
@@ -13,8 +13,9 @@ use std::time::Instant;
 pub(crate) const RUN_SECONDS: f64 = 0.025;
 /// What a row's own interval needs, and so the models that are fitted to it.
 pub(crate) const FIRST_ROUNDS: usize = 5;
-/// A winner's interval is narrowed to the margin, or for at most so many rounds.
-const MOST_NARROWING_ROUNDS: usize = 40;
+/// For up to so many rounds, spare time narrows a winner's interval to the margin, and finds all
+/// that are equivalent.
+const MOST_NARROWING_ROUNDS: usize = 60;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Race {
@@ -35,12 +36,20 @@ enum Purpose {
 fn next_round(verdict: &Verdict) -> Option<(Purpose, Vec<usize>)> {
     let answers = || [&verdict.answer].into_iter().chain(&verdict.fifo);
     let is_open = |answer: &&Answer| answer.outcome == Outcome::Undecided && answer.rival.is_some();
-    let is_vague = |Answer { outcome, lead, .. }: &&Answer| {
-        let is_wide = lead.ratio_high
-            > lead
-                .ratio_low
-                .map(|low| low * (1.0 + verdict.margin).powi(2));
-        *outcome == Outcome::Winner && is_wide && lead.rounds < Some(MOST_NARROWING_ROUNDS)
+    let is_vague = |answer: &&Answer| {
+        let Ratio {
+            ratio_low,
+            ratio_high,
+            rounds,
+            ..
+        } = answer.lead;
+        rounds < Some(MOST_NARROWING_ROUNDS)
+            && match answer.outcome {
+                Outcome::Winner => {
+                    ratio_high > ratio_low.map(|low| low * (1.0 + verdict.margin).powi(2))
+                }
+                _ => answer.in_contention.len() > 2,
+            }
     };
     let wanted = [
         (Purpose::Structure, answers().find(is_open)),

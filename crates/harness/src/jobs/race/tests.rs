@@ -1,8 +1,11 @@
 //! Races on made-up runs, which take no time.
 
 use super::*;
+use crate::results::Sample;
 use crate::stages::analysis::USUAL_MARGIN;
 use crate::stages::running::{Activity, Case, Lab, LabOptions, Round, Run, Window};
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
 use std::cell::Cell;
 
 fn lab() -> Lab {
@@ -82,4 +85,55 @@ fn a_disturbed_run_is_repeated_and_a_machine_that_is_never_quiet_costs_little_mo
     assert_eq!(runs_with(|run| [6, 7, 15].contains(&run)), (24 + 3, 0));
     let (runs, kept) = runs_with(|_| true);
     assert!(runs <= 24 + 8 && kept == 20, "{runs}");
+}
+
+/// Each trial races two twins for up to 100 rounds, in stretches of ten from one recording, so that
+/// it keeps that recording's bias, bursts and outliers. `cargo xtask twins --record` makes the file.
+#[test]
+fn on_recorded_noise_a_twin_seldom_wins_and_a_real_lead_is_found() {
+    let rates = |line: &str| {
+        Vec::from_iter(
+            line.split(' ')
+                .map(|rate| 1e3 * rate.parse::<f64>().unwrap()),
+        )
+    };
+    let recorded = Vec::from_iter(include_str!("../../../tests/twins.txt").lines().map(rates));
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+    let mut winner = |trial: usize, lead: f64| {
+        let twins = &recorded[2 * trial % recorded.len()..][..2];
+        let mut rows = ["a", "b"].map(|name| Row {
+            structure: name.into(),
+            ops_per_s: 1.0,
+            ..Row::default()
+        });
+        let mut start = 0;
+        for round in 0..100 {
+            if round % 10 == 0 {
+                start = random.next_u32() as usize % (twins[0].len() - 10);
+            }
+            for (row, (rates, factor)) in rows.iter_mut().zip(twins.iter().zip([lead, 1.0])) {
+                let ops_per_s = factor * rates[start + round % 10];
+                row.samples.push(Sample {
+                    ops_per_s,
+                    ..Sample::default()
+                });
+            }
+            let verdict = (round + 1 >= FIRST_ROUNDS)
+                .then(|| verdicts(&groups(&rows), USUAL_MARGIN).remove(0));
+            if let Some(Verdict { answer, .. }) =
+                verdict.filter(|verdict| verdict.answer.outcome != Outcome::Undecided)
+            {
+                return (answer.outcome == Outcome::Winner).then_some(answer.best);
+            }
+        }
+        None
+    };
+    let false_winners = (0..600).filter_map(|trial| winner(trial, 1.0)).count();
+    let found = (0..120)
+        .filter(|&trial| winner(trial, 1.2).is_some_and(|best| best == "a"))
+        .count();
+    assert!(
+        false_winners <= 30 && found >= 108,
+        "{false_winners} of 600, {found} of 120"
+    );
 }

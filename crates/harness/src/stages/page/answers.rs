@@ -2,7 +2,7 @@
 
 use super::chart::{Figure, Ratios};
 use super::html::{markup, text};
-use crate::ground::{UNAVAILABLE, counted, duration, optional, printable, significant, table};
+use crate::ground::{UNAVAILABLE, duration, optional, printable, significant, table};
 use crate::results::{Answer, EnergySource, Outcome, Ratio, Verdict};
 
 /// How many equivalent rivals a line names.
@@ -27,22 +27,25 @@ fn factor(ratio: f64) -> String {
     }
 }
 
+/// Such as `a or b on 2 threads, or c on 1 thread`.
 fn what_to_use(answer: &Answer) -> String {
     let (best, equals) = (&answer.best_label, &answer.equivalents);
-    let (named, rest) = equals.split_at(equals.len().min(NAMED_EQUIVALENTS));
-    let rest = (!rest.is_empty()).then(|| counted(rest.len(), "other"));
-    match answer.outcome {
-        Outcome::Equivalent => Vec::from_iter(
-            [best]
-                .into_iter()
-                .chain(named)
-                .chain(&rest)
-                .map(String::as_str),
-        )
-        .join(", or "),
-        Outcome::Undecided if answer.rival.is_some() => format!("probably {best}"),
-        _ => best.clone(),
+    if answer.outcome != Outcome::Equivalent {
+        let is_open = answer.outcome == Outcome::Undecided && answer.rival.is_some();
+        return format!("{}{best}", if is_open { "probably " } else { "" });
     }
+    let (named, rest) = equals.split_at(equals.len().min(NAMED_EQUIVALENTS));
+    let setting = best.strip_prefix(&answer.best).unwrap_or_default();
+    let (alike, unlike): (Vec<_>, Vec<_>) =
+        named.iter().partition(|label| label.ends_with(setting));
+    let names = [best]
+        .into_iter()
+        .chain(alike)
+        .filter_map(|label| label.strip_suffix(setting));
+    let mut parts = vec![Vec::from_iter(names).join(" or ") + setting];
+    parts.extend(unlike.into_iter().cloned());
+    parts.extend((!rest.is_empty()).then(|| format!("{} more", rest.len())));
+    parts.join(", or ")
 }
 
 fn how_sure(answer: &Answer, margin: f64) -> String {
@@ -79,7 +82,7 @@ fn how_sure(answer: &Answer, margin: f64) -> String {
 type Line<'a> = (&'a Verdict, Outcome, Vec<String>);
 
 /// The header, and a line for each answer. Joules always stand under their kind.
-fn cells(verdicts: &[Verdict]) -> ([String; 6], Vec<Line<'_>>) {
+fn cells(verdicts: &[Verdict]) -> ([String; 7], Vec<Line<'_>>) {
     let is_uniform = verdicts
         .windows(2)
         .all(|pair| pair[0].energy_source == pair[1].energy_source);
@@ -96,6 +99,7 @@ fn cells(verdicts: &[Verdict]) -> ([String; 6], Vec<Line<'_>>) {
         "Workload",
         "Use",
         "Lead",
+        "Over",
         "How sure",
         &energy,
         "CPU time/op",
@@ -108,12 +112,11 @@ fn cells(verdicts: &[Verdict]) -> ([String; 6], Vec<Line<'_>>) {
             .iter()
             .map(|answer| (answer, ", in FIFO order"));
         for (answer, order) in [(&verdict.answer, "")].into_iter().chain(fifo) {
-            let lead = (lead(&answer.lead).zip(answer.rival.as_ref()))
-                .map(|(lead, rival)| format!("{lead} over {rival}"));
             let line = [
                 verdict.workload.clone() + order,
                 what_to_use(answer),
-                lead.unwrap_or(UNAVAILABLE.into()),
+                lead(&answer.lead).unwrap_or(UNAVAILABLE.into()),
+                answer.rival.clone().unwrap_or(UNAVAILABLE.into()),
                 how_sure(answer, verdict.margin),
                 optional(answer.joules_per_op, "J")
                     + &kind(verdict).filter(|_| !is_uniform).unwrap_or_default(),
@@ -144,11 +147,30 @@ fn legend(verdicts: &[Verdict]) -> String {
     )
 }
 
+/// One line for each answer if that fits in `width` columns, and else one for each cell.
 /// `None` if there are no verdicts.
-pub(crate) fn answers_table(verdicts: &[Verdict]) -> Option<String> {
+pub(crate) fn answers_table(verdicts: &[Verdict], width: usize) -> Option<String> {
     let (header, lines) = cells(verdicts);
     let lines = Vec::from_iter(lines.into_iter().map(|line| line.2));
-    (!lines.is_empty()).then(|| format!("{}\n{}", table(&header, &lines), legend(verdicts)))
+    let mut text = table(&header, &lines);
+    if text.lines().any(|line| line.chars().count() > width) {
+        let block = |line: &Vec<String>| {
+            let [workload, best, lead, over, sure, energy, time] = &line[..] else {
+                unreachable!()
+            };
+            let lead = if over == UNAVAILABLE {
+                String::new()
+            } else {
+                format!(", {lead} over {over}")
+            };
+            format!(
+                "{workload}\n  {best}\n  {sure}{lead}\n  {} {energy}, {} {time}",
+                header[5], header[6]
+            )
+        };
+        text = Vec::from_iter(lines.iter().map(block)).join("\n");
+    }
+    (!lines.is_empty()).then(|| format!("{text}\n{}", legend(verdicts)))
 }
 
 /// Each workload links to the section that `anchor` names. A narrow screen shows the cells one

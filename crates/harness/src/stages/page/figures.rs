@@ -30,6 +30,12 @@ fn held_at(knob: &Knob) -> (f64, String) {
     }
 }
 
+/// The best of `rivals` by `metric`, if it is clearly not the fastest.
+fn slow_leader<'a>(metric: &Metric, rivals: &[&'a Entrant<'a>]) -> Option<&'a Entrant<'a>> {
+    let fastest = THROUGHPUT.leader(rivals)?.ops_per_s;
+    (metric.leader(rivals)).filter(|leader| leader.ops_per_s * CLEARLY_SLOWER < fastest)
+}
+
 impl<'a> Charts<'a> {
     pub(super) fn of(rows: Rows<'a>) -> Self {
         let choices = Vec::from_iter(rows.iter().map(|row| row.setting.with_role(Role::Choice)));
@@ -79,27 +85,20 @@ impl<'a> Charts<'a> {
         };
         // An estimate is much the same power for all, so it ranks as speed does unless threads
         // cost more than they bring; and CPU time does unless some threads sleep.
-        let overturns_speed = |metric: &Metric| {
-            grouped(self.rows.iter().copied(), |row| row.setting.question())
+        let workloads = grouped(self.rows.iter().copied(), |row| row.setting.question());
+        let mut slow_leaders = [energy, &CPU_TIME].map(|metric| {
+            workloads
                 .iter()
-                .any(|rivals| {
-                    let leaders = metric.leader(rivals).zip(THROUGHPUT.leader(rivals));
-                    leaders.is_some_and(|(own, fastest)| {
-                        own.ops_per_s * CLEARLY_SLOWER < fastest.ops_per_s
-                    })
-                })
-        };
-        let is_busy =
-            |row: &&Entrant| row.cpu_seconds > ASLEEP_BELOW * row.seconds * row.threads as f64;
+                .filter_map(move |rivals| slow_leader(metric, rivals))
+        });
+        let sleeps =
+            |row: &Entrant| row.cpu_seconds < ASLEEP_BELOW * row.seconds * row.threads as f64;
         let is_estimate = self.is(EnergySource::Estimated);
         let wanted = [
             (&THROUGHPUT, true),
-            (energy, !is_estimate || overturns_speed(energy)),
+            (energy, !is_estimate || slow_leaders[0].next().is_some()),
             (&POWER, !is_estimate),
-            (
-                &CPU_TIME,
-                !self.rows.iter().all(is_busy) && overturns_speed(&CPU_TIME),
-            ),
+            (&CPU_TIME, slow_leaders[1].any(sleeps)),
         ];
         wanted
             .iter()
@@ -224,10 +223,7 @@ impl<'a> Charts<'a> {
 
     /// Only where the most frugal is clearly not the fastest.
     fn trade_off(&self) -> Option<Figure> {
-        let (frugal, fastest) = ENERGY
-            .leader(&self.rows)
-            .zip(THROUGHPUT.leader(&self.rows))?;
-        (frugal.ops_per_s * CLEARLY_SLOWER < fastest.ops_per_s).then_some(())?;
+        slow_leader(&ENERGY, &self.rows)?;
         let series = |(name, rows): &(String, Rows<'a>)| Series {
             name: name.clone(),
             points: rows

@@ -148,7 +148,13 @@ fn answer<'a>(field: &[&'a Costs<'a>], best: &'a Costs<'a>, margin: f64) -> Answ
         Outcome::Undecided => {
             Vec::from_iter(unsettled.chain(siblings.iter().filter(|sibling| sibling.is_threat)))
         }
-        _ => Vec::from_iter(rival),
+        Outcome::Equivalent => Vec::from_iter(
+            leaders
+                .iter()
+                .filter(|rival| rival.lead == Lead::Unknown)
+                .chain(rival),
+        ),
+        Outcome::Winner => Vec::from_iter(rival),
     };
     let rounds = |other: &Match| Some(other.ratio?.rounds_to_settle(margin) as f64);
     let best_rounds = open
@@ -179,9 +185,10 @@ fn answer<'a>(field: &[&'a Costs<'a>], best: &'a Costs<'a>, margin: f64) -> Answ
         lead: rival.map(|rival| rival.ratio()).unwrap_or_default(),
         equivalents: equivalents
             .iter()
-            .map(|rival| name(rival.costs).clone())
+            .map(|rival| rival.costs.row.label.clone())
             .collect(),
-        seconds_to_settle: seconds.filter(|seconds| seconds.is_normal()),
+        seconds_to_settle: seconds
+            .filter(|seconds| seconds.is_normal() && outcome == Outcome::Undecided),
         best_label: best.row.label.clone(),
         best_setting: best.row.setting.with_role(Role::Choice).to_json(&[]),
         ops_per_s: best.row.ops_per_s,

@@ -61,7 +61,7 @@ fn leaders_are_equivalent_only_if_nothing_may_be_far_ahead_of_them() {
         row("b", 1, drifting(9.9, 0.01, 20)),
     ];
     let answer = judged(&rows).answer;
-    assert!(answer.outcome == Outcome::Equivalent && answer.equivalents == ["b"]);
+    assert!(answer.outcome == Outcome::Equivalent && answer.equivalents == ["b on 1 thread"]);
     rows.push(row("c", 1, drifting(9.0, 0.0, 2)));
     let answer = judged(&rows).answer;
     assert_eq!(
