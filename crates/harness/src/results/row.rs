@@ -2,7 +2,7 @@
 
 use super::{BlocksPerSearch, Build, Machine};
 use perjoule_model::{OpsPerSecond, Prediction};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 use std::fmt;
 
 /// The version of the result rows that this release writes.
@@ -168,7 +168,13 @@ pub struct Row {
     /// The NUMA nodes over which its memory was spread evenly, as a list such as `0-1`.
     pub memory_nodes: Option<String>,
     /// Every recorded run, in order.
+    #[serde(deserialize_with = "without_spare_room")]
     pub samples: Vec<Sample>,
+}
+
+/// Samples are most of a row's memory.
+fn without_spare_room<'de, D: Deserializer<'de>>(from: D) -> Result<Vec<Sample>, D::Error> {
+    Box::<[Sample]>::deserialize(from).map(Vec::from)
 }
 
 /// One run. Its power is measured or `None`, never estimated.

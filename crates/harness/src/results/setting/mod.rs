@@ -29,6 +29,7 @@ impl Setting {
             row.parameters.as_deref(),
             row.question_parameters.as_deref(),
         );
+        setting.0.shrink_to_fit();
         setting
     }
 

@@ -46,14 +46,15 @@ impl Page {
         page.estimates(groups)?;
         page.simulations(&results.simulated)?;
         page.set_ups_and_method(groups);
-        page.html = format!(
+        let head = format!(
             "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
              <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
-             <title>perjoule report</title>\n{}</head>\n<body>\n{}{}</body>\n</html>\n",
+             <title>perjoule report</title>\n{}</head>\n<body>\n{}",
             markup("style", include_str!("style.css")),
-            page.opening(results, groups, verdicts),
-            page.html
+            page.opening(results, groups, verdicts)
         );
+        page.html.insert_str(0, &head);
+        page.html += "</body>\n</html>\n";
         Ok(page)
     }
 
