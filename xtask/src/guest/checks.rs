@@ -196,8 +196,8 @@ pub fn memory(records: &mut Records) -> Result<()> {
         warns(&records.get("far-set")?.row(), "remote"),
     );
     let pages = records.get("pages")?.stdout;
-    let counts = Vec::from_iter(pages.split(' ').flat_map(str::parse::<u32>));
-    let is_local = matches!(counts[..], [_, local] if local > 300);
+    // Its 100,000 keys alone fill 195.
+    let is_local = pages.parse().is_ok_and(|pages: u32| pages > 195);
     records.check(
         format_args!("a set's pages follow its threads to node 1: {pages}"),
         is_local,
@@ -228,12 +228,18 @@ pub fn advice(records: &mut Records) -> Result<()> {
         let what = format!("predicted watts of {threads} at 2 GHz, which was not run");
         records.check_near(what, &row["watts"], law::watts(threads, 2.0));
     }
-    // With 48 W of static power, finishing soonest takes the fewest joules.
-    let best = records.get("advise")?.row();
+    // The emulator is as fast at any frequency, so its throughput says nothing of which is best.
+    let rows = records.get("advise")?.rows();
+    let joules = rows.iter().map(|row| row["joules_per_op"].as_f64());
     records.check(
-        "advise picks both threads at 2.4 GHz",
-        best["threads"] == 2 && best["freq_ghz"] == 2.4,
+        "advise ranks all six settings",
+        rows.len() == 6 && joules.is_sorted(),
     );
-    records.check_near("its watts", &best["watts"], law::watts(2, 2.4));
+    for row in &rows {
+        let threads = row["threads"].as_u64().unwrap_or_default() as u32;
+        let ghz = row["freq_ghz"].as_f64().unwrap_or_default();
+        let what = format!("advised watts of {threads} at {ghz} GHz");
+        records.check_near(what, &row["watts"], law::watts(threads, ghz));
+    }
     Ok(())
 }

@@ -14,7 +14,7 @@ settings() {
         $POLICY*/scaling_governor $POLICY*/scaling_m*_freq $POLICY*/energy_performance_preference
     ls /run /dev/shm | grep perjoule
 }
-BENCH="perjoule --json bench micro --kernel add --threads 1 --seconds 0.15"
+BENCH="perjoule --json bench micro --kernel add --threads 1"
 SHOW="cat ${POLICY}2/scaling_min_freq ${POLICY}2/scaling_max_freq"
 once_held() { until [ "$(cat ${POLICY}7/scaling_min_freq)" = 2000000 ]; do sleep 0.02; done; }
 
@@ -25,7 +25,7 @@ record wanted echo "$JOB"
 record driver cat ${POLICY}0/scaling_driver
 record initial settings
 
-record plain $BENCH --reps 2 --freq-ghz 1.2,2.4
+record plain $BENCH --seconds 0.4 --reps 2 --freq-ghz 1.2,2.4
 record plain.after settings
 
 turbo 0
@@ -44,13 +44,13 @@ record capped-at-end.after settings
 
 for cause in cap throttle; do
     (once_held; sleep 0.8; knob ${cause}_khz 1200000; sleep 0.$([ $cause = cap ] && echo 9 || echo 2); knob ${cause}_khz 0) &
-    record passing-$cause $BENCH --reps 6 --freq-ghz 2
+    record passing-$cause $BENCH --seconds 0.2 --reps 6 --freq-ghz 2
     wait
     record passing-$cause.after settings
 done
 
 (once_held; sleep 0.5; knob throttle_khz 1200000) &
-record lasting-throttle $BENCH --reps 4 --freq-ghz 2
+record lasting-throttle $BENCH --seconds 0.2 --reps 4 --freq-ghz 2
 wait
 knob throttle_khz 0
 

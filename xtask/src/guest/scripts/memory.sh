@@ -6,12 +6,11 @@ done
 record all-threads as_user $SET --threads 8
 record traverse as_user $TRAVERSE
 
-# The pages of a running benchmark that have a policy, by node. It starts on node 0, and works on node 1.
+# The pages that a benchmark has put on node 1 on purpose, once its worker runs there.
 pages() {
-    taskset -c 0,4 perjoule bench set --structure std-btree --update 0 --size 100000 --ops 100000000 --reps 1 --threads 1 --placement 4 &
+    taskset -c 0,4 perjoule bench set --structure std-btree --update 0 --size 100000 --ops 100000000 --reps 1 --threads 1 --placement 4 >&2 &
     until grep -qs 'Cpus_allowed_list:.4$' /proc/$!/task/*/status; do sleep 0.05; done
-    awk '/anon=/ { for (i = 3; i <= NF; i++) if ($i ~ /^N[01]=/) sum[substr($i, 2, 1)] += substr($i, 4) }
-         END { print sum[0] + 0, sum[1] + 0 }' /proc/$!/numa_maps
+    awk '/prefer:1.*anon=/ { for (i = 3; i <= NF; i++) if ($i ~ /^N1=/) sum += substr($i, 4) } END { print sum + 0 }' /proc/$!/numa_maps
     kill $!
 }
 record pages pages
