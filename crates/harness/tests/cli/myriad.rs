@@ -92,10 +92,26 @@ fn the_parameters_are_the_calibrated_ones_and_meet_what_they_were_fitted_on() {
         .rows("myriad compare")
         .into_iter()
         .partition(|claim| claim["fitted"] == true);
-    assert_eq!((fitted.len(), others.len()), (5, 7));
-    assert!(
-        fitted
-            .iter()
-            .all(|claim| claim["right_direction"] == true && claim["within_10_points"] == true)
+    let met =
+        |claims: &[serde_json::Value]| claims.iter().filter(|claim| claim["met"] == true).count();
+    assert_eq!(
+        [fitted.len(), met(&fitted), others.len(), met(&others)],
+        [5, 5, 8, 7]
     );
+}
+
+#[test]
+fn a_finding_is_not_met_by_overshooting_or_by_a_tolerance_larger_than_itself() {
+    let claims =
+        Sandbox::new().rows("myriad compare --set leon_extra_cycles=100,board_milliwatts=5000");
+    for start in ["Energy: the LEON", "Power: one lock"] {
+        let claim = claims
+            .iter()
+            .find(|claim| claim["claim"].as_str().unwrap().starts_with(start))
+            .unwrap();
+        assert!(
+            claim["right_direction"] == true && claim["met"] == false,
+            "{claim}"
+        );
+    }
 }

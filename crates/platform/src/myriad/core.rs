@@ -63,6 +63,11 @@ impl Core {
             .await
     }
 
+    /// Reads a word in no time, for a check and not for the program.
+    pub(super) fn peek(&self, address: Address) -> u32 {
+        self.machine.borrow().memory.read(address).unwrap_or(0)
+    }
+
     /// Writes a word.
     pub async fn store(&self, address: Address, word: u32) {
         self.step(|machine| machine.access(self.number, address, Some(word)))

@@ -104,10 +104,10 @@ impl Machine {
         let costs = &self.parameters;
         let is_near = matches!(core.abs_diff(slice), 0 | 1) || core.abs_diff(slice) == SHAVES - 1;
         let latency = match new {
-            _ if core == LEON => costs
+            Some(_) => costs.store_cycles,
+            None if core == LEON => costs
                 .remote_load_cycles
                 .saturating_add(costs.leon_extra_cycles),
-            Some(_) => costs.store_cycles,
             None if is_near => costs.local_load_cycles,
             None => costs.remote_load_cycles,
         };

@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 /// The machine's costs. The EXCESS report gives none of them.
 ///
 /// *Fitted* ones come from `perjoule myriad calibrate`, which uses five of the report's
-/// findings and no others. *Assumed* ones are plausible values, not adjusted to any finding.
+/// findings. *Chosen* ones are plausible values that were picked with all findings in view, and
+/// *assumed* ones are plausible values that were not.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
@@ -16,17 +17,17 @@ pub struct Parameters {
     pub local_load_cycles: u32,
     /// Fitted: its load from any other slice.
     pub remote_load_cycles: u32,
-    /// Assumed: its store. It does not wait for the word to arrive.
+    /// Assumed: any core's store. It does not wait for the word to arrive.
     pub store_cycles: u32,
-    /// Assumed: what the LEON's loads and stores take beyond a remote load.
+    /// Assumed: what the LEON's loads take beyond a remote load.
     pub leon_extra_cycles: u32,
     /// Assumed: how long an access keeps others out of a slice.
     pub slice_busy_cycles: u32,
-    /// Assumed: taking a free mutex. Releasing it is a store.
+    /// Chosen: taking a free mutex. Releasing it is a store.
     pub mutex_cycles: u32,
-    /// Assumed: a push to a FIFO, or a pop, that need not stall.
+    /// Chosen: a push to a FIFO, or a pop, that need not stall.
     pub fifo_cycles: u32,
-    /// Assumed: a comparison and the branch on it.
+    /// Chosen: a comparison and the branch on it.
     pub branch_cycles: u32,
     /// Fitted: what the queue benchmark does between two operations.
     pub work_cycles: u32,
@@ -47,14 +48,14 @@ impl Default for Parameters {
         Self {
             megahertz: 180.0,
             local_load_cycles: 6,
-            remote_load_cycles: 22,
+            remote_load_cycles: 14,
             store_cycles: 1,
             leon_extra_cycles: 20,
             slice_busy_cycles: 1,
-            mutex_cycles: 6,
-            fifo_cycles: 4,
-            branch_cycles: 3,
-            work_cycles: 56,
+            mutex_cycles: 10,
+            fifo_cycles: 2,
+            branch_cycles: 6,
+            work_cycles: 64,
             memory_milliwatts: 60.9,
             mutex_spin_milliwatts: 32.75,
             fifo_stall_milliwatts: 1.23,

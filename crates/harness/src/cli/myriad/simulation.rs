@@ -163,17 +163,14 @@ pub(super) fn micro(arguments: &MicroArguments, console: &Console) -> Result<()>
 pub(super) fn compare(machine: &Machine, console: &Console) -> Result<()> {
     let claims = myriad::compare(&machine.parameters()?)?;
     let lines = claims.iter().map(|claim| {
-        let bound = if claim.is_lower_bound { "over " } else { "" };
-        let verdict = match (claim.right_direction, claim.within_10_points) {
-            (false, _) => "MISSED: wrong direction",
-            (true, Some(false)) => "MISSED: right direction only",
+        let verdict = match (claim.met, claim.right_direction) {
             (true, _) => "met",
+            (_, true) => "MISSED: right direction only",
+            _ => "MISSED: wrong direction",
         };
         vec![
             claim.claim.into(),
-            claim
-                .report_percent
-                .map_or("more".into(), |percent| format!("{bound}{percent:+} %")),
+            claim.report.clone(),
             format!("{:+.1} %", claim.ours_percent),
             if claim.fitted { "yes" } else { "no" }.into(),
             verdict.into(),

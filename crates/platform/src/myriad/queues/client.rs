@@ -39,7 +39,7 @@ impl Access {
                 ring, tail_mutex, ..
             } => {
                 shave.lock(tail_mutex).await;
-                let is_added = ring.add(shave, item).await;
+                let is_added = ring.add_locked(shave, item).await;
                 shave.unlock(tail_mutex).await;
                 is_added
             }
@@ -63,12 +63,17 @@ impl Access {
                 ring, head_mutex, ..
             } => {
                 shave.lock(head_mutex).await;
-                let item = ring.take(shave).await;
+                let item = ring.take_locked(shave).await;
                 shave.unlock(head_mutex).await;
                 item
             }
-            Self::Served { channel, .. } => match channel.ask(shave, DEQUEUE).await {
+            Self::Served {
+                channel,
+                element_words,
+            } => match channel.ask(shave, DEQUEUE).await {
                 NONE => NONE,
+                // A linked element's dequeuer stays in its own slice; only the check needs the item.
+                element if element_words > 1 => shave.peek(Address(element)),
                 element => shave.load(Address(element)).await,
             },
         }

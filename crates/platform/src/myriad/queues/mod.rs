@@ -21,6 +21,10 @@ use store::{NONE, Store};
 /// More would overflow a slice whatever the variant.
 const MOST_OPERATIONS: usize = 1_000_000;
 
+/// The report says only that the array of addresses takes room in a client's slice. This one is far
+/// from the server.
+const ARRAY_SLICE: usize = 2;
+
 /// Who does what.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -181,7 +185,9 @@ impl QueueRun {
                 return Ok((ring, vec![access; self.clients]));
             }
             LeonAddresses => (Store::ring(chip, SHAVES - 1, items)?, 1),
-            AddressesBySharedVariable | AddressesByFifo => (Store::ring(chip, SERVER, items)?, 1),
+            AddressesBySharedVariable | AddressesByFifo => {
+                (Store::ring(chip, ARRAY_SLICE, items)?, 1)
+            }
             HeadTailBySharedVariable | HeadTailByFifo => (Store::list(chip, SERVER)?, 2),
         };
         let (served, clients) = (

@@ -2,7 +2,7 @@
 //!
 //! A request is an odd word, and a reply an even one: an element's address, or none.
 
-use super::store::{NONE, Store};
+use super::store::{Ends, NONE, Store};
 use crate::myriad::{Address, Core, Shave};
 
 /// The SHAVE that serves, where one does.
@@ -45,41 +45,57 @@ impl Channel {
     }
 }
 
-/// A ring has room for all of a run's items, so an enqueue cannot be refused.
-async fn answer(server: &Core, store: Store, request: u32) -> u32 {
+/// A dequeuer gets its `reply` before the server moves the head on. A ring has room for all of
+/// a run's items, so an enqueue cannot be refused.
+async fn answer(
+    server: &Core,
+    store: Store,
+    ends: &mut Ends,
+    request: u32,
+    reply: impl AsyncFnOnce(u32),
+) {
     if server.test(request == DEQUEUE).await {
-        return store.take(server).await;
+        let element = store.first(server, *ends).await;
+        reply(element).await;
+        if element != NONE {
+            store.advance(server, ends).await;
+        }
+        return;
     }
     if server.test(request != LEAVE).await {
-        store.add(server, request & !DEQUEUE).await;
+        store.add(server, ends, request & !DEQUEUE).await;
     }
-    NONE
+    reply(NONE).await;
 }
 
 /// Polls the mailboxes in turn, until every client has left.
 pub(super) async fn serve_mailboxes(server: &Core, store: Store, mut mailboxes: Vec<Address>) {
+    let mut ends = Ends::default();
     while !mailboxes.is_empty() {
         for mailbox in mailboxes.clone() {
             let request = server.load(mailbox).await;
             if server.test(request & DEQUEUE != 0).await {
-                server
-                    .store(mailbox, answer(server, store, request).await)
-                    .await;
+                let reply = async |word| server.store(mailbox, word).await;
+                answer(server, store, &mut ends, request, reply).await;
                 mailboxes.retain(|&other| other != mailbox || request != LEAVE);
             }
         }
     }
+    store.save_ends(server, ends).await;
 }
 
 pub(super) async fn serve_fifo(server: &Shave, store: Store, mut clients: usize) {
+    let mut ends = Ends::default();
     while clients > 0 {
         let message = server.pop().await;
         let (client, request) = ((message >> 32) as usize, message as u32);
-        let reply = answer(server, store, request).await;
-        match request {
-            DEQUEUE => server.push(client, reply.into()).await,
-            LEAVE => clients -= 1,
-            _ => {}
-        }
+        let reply = async |word: u32| {
+            if request == DEQUEUE {
+                server.push(client, word.into()).await;
+            }
+        };
+        answer(server, store, &mut ends, request, reply).await;
+        clients -= usize::from(request == LEAVE);
     }
+    store.save_ends(server, ends).await;
 }

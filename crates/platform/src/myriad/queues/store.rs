@@ -16,6 +16,13 @@ pub(super) struct Store {
     layout: Layout,
 }
 
+/// The head and the tail in registers, where a server keeps them for the whole run.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Ends {
+    head: u32,
+    tail: u32,
+}
+
 #[derive(Clone, Copy)]
 enum Layout {
     /// A cyclic array. The head and tail count words taken and added.
@@ -47,58 +54,83 @@ impl Store {
         })
     }
 
+    /// A lock's holder finds the ends in memory. Returns `false` if it is full.
+    pub(super) async fn add_locked(self, core: &Core, word: u32) -> bool {
+        let mut ends = self.load_ends(core).await;
+        let is_added = self.add(core, &mut ends, word).await;
+        if is_added {
+            core.store(self.tail, ends.tail).await;
+        }
+        is_added
+    }
+
+    /// Returns [`NONE`] if it is empty.
+    pub(super) async fn take_locked(self, core: &Core) -> u32 {
+        let mut ends = self.load_ends(core).await;
+        let word = self.first(core, ends).await;
+        if word != NONE {
+            self.advance(core, &mut ends).await;
+            core.store(self.head, ends.head).await;
+        }
+        word
+    }
+
+    async fn load_ends(self, core: &Core) -> Ends {
+        let (head, tail) = (core.load(self.head).await, core.load(self.tail).await);
+        Ends { head, tail }
+    }
+
+    /// For the check after the run.
+    pub(super) async fn save_ends(self, core: &Core, ends: Ends) {
+        core.store(self.head, ends.head).await;
+        core.store(self.tail, ends.tail).await;
+    }
+
     /// Returns `false` if it is full.
-    pub(super) async fn add(self, core: &Core, word: u32) -> bool {
-        let tail = core.load(self.tail).await;
+    pub(super) async fn add(self, core: &Core, ends: &mut Ends, word: u32) -> bool {
         match self.layout {
             Layout::Ring { slots, capacity } => {
-                if core
-                    .test(tail - core.load(self.head).await == capacity)
-                    .await
-                {
+                if core.test(ends.tail - ends.head == capacity).await {
                     return false;
                 }
                 core.execute(&[IauXor], INDEXING_CYCLES).await;
-                core.store(slots.plus(tail % capacity), word).await;
-                core.store(self.tail, tail + 1).await;
+                core.store(slots.plus(ends.tail % capacity), word).await;
+                ends.tail += 1;
             }
             Layout::List => {
-                let link = if core.test(tail == NONE).await {
-                    self.head
-                } else {
-                    Address(tail).plus(1)
-                };
-                core.store(link, word).await;
-                core.store(self.tail, word).await;
+                match core.test(ends.head == NONE).await {
+                    true => ends.head = word,
+                    false => core.store(Address(ends.tail).plus(1), word).await,
+                }
+                ends.tail = word;
             }
         }
         true
     }
 
-    /// Returns [`NONE`] if it is empty.
-    pub(super) async fn take(self, core: &Core) -> u32 {
-        let head = core.load(self.head).await;
+    /// The oldest word, or [`NONE`] if it is empty.
+    pub(super) async fn first(self, core: &Core, ends: Ends) -> u32 {
         match self.layout {
             Layout::Ring { slots, capacity } => {
-                if core.test(head == core.load(self.tail).await).await {
+                if core.test(ends.head == ends.tail).await {
                     return NONE;
                 }
                 core.execute(&[IauXor], INDEXING_CYCLES).await;
-                let word = core.load(slots.plus(head % capacity)).await;
-                core.store(self.head, head + 1).await;
-                word
+                core.load(slots.plus(ends.head % capacity)).await
             }
             Layout::List => {
-                if !core.test(head == NONE).await {
-                    let next = core.load(Address(head).plus(1)).await;
-                    core.store(self.head, next).await;
-                    if core.test(next == NONE).await {
-                        core.store(self.tail, NONE).await;
-                    }
-                }
-                head
+                core.test(ends.head == NONE).await;
+                ends.head
             }
         }
+    }
+
+    /// Drops the oldest word, which must be there.
+    pub(super) async fn advance(self, core: &Core, ends: &mut Ends) {
+        ends.head = match self.layout {
+            Layout::Ring { .. } => ends.head + 1,
+            Layout::List => core.load(Address(ends.head).plus(1)).await,
+        };
     }
 
     /// The words that a run left in it, oldest first.

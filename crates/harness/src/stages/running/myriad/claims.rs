@@ -7,11 +7,16 @@ use perjoule_platform::myriad::Roles::{Dedicated, Random};
 use perjoule_platform::myriad::Variant::{self, *};
 use perjoule_platform::myriad::{Micro, Parameters, QueueRun, Roles, SHAVES};
 use serde::Serialize;
+use std::ops::RangeInclusive;
 
-/// In percentage points.
+/// The most that a figure may be off, in percentage points. It is at most half of the effect.
 const TOLERANCE: f64 = 10.0;
 /// A change of up to this many percent is flat.
 const FLAT: f64 = 5.0;
+/// "More than two times" is two to four times.
+const OVER_TWICE: RangeInclusive<f64> = 100.0..=300.0;
+/// "Almost all" of the twelve cases leaves so many exceptions.
+const EXCEPTIONS: usize = 2;
 /// The report's savings of spinning over memory access, and of stalling over spinning.
 pub(super) const SPIN_PERCENT: f64 = -20.0;
 pub(super) const STALL_PERCENT: f64 = -28.0;
@@ -19,48 +24,64 @@ pub(super) const STALL_PERCENT: f64 = -28.0;
 #[derive(Serialize)]
 pub(crate) struct Claim {
     pub(crate) claim: &'static str,
-    /// `None` if the report says only that it is more.
+    /// What the report says, for people.
+    pub(crate) report: String,
+    /// `None` if it gives only a direction.
     pub(crate) report_percent: Option<f64>,
-    pub(crate) is_lower_bound: bool,
+    is_lower_bound: bool,
     pub(crate) ours_percent: f64,
+    /// Whether `myriad calibrate` fits to it.
     pub(crate) fitted: bool,
     pub(crate) right_direction: bool,
-    pub(crate) within_10_points: Option<bool>,
+    within_10_points: Option<bool>,
+    pub(crate) met: bool,
     energy_source: EnergySource,
 }
 
 impl Claim {
-    fn new(claim: &'static str, report_percent: impl Into<Option<f64>>, ratio: f64) -> Self {
-        let (report_percent, ours) = (report_percent.into(), 100.0 * (ratio - 1.0));
+    /// Of a report that says only whether it is more.
+    fn direction(claim: &'static str, is_more: bool, ratio: f64) -> Self {
+        let is_right = if is_more { ratio > 1.0 } else { ratio < 1.0 };
         Self {
             claim,
-            report_percent,
+            report: if is_more { "more" } else { "less" }.into(),
+            report_percent: None,
             is_lower_bound: false,
-            ours_percent: ours,
+            ours_percent: 100.0 * (ratio - 1.0),
             fitted: false,
-            right_direction: match report_percent.unwrap_or(1.0) {
-                0.0 => ours.abs() <= FLAT,
-                theirs => ours * theirs > 0.0,
-            },
-            within_10_points: report_percent.map(|theirs| (ours - theirs).abs() <= TOLERANCE),
+            right_direction: is_right,
+            within_10_points: None,
+            met: is_right,
             energy_source: EnergySource::Simulated,
         }
+    }
+
+    fn new(claim: &'static str, percent: f64, ratio: f64) -> Self {
+        let mut new = Self::direction(claim, percent > 0.0, ratio);
+        let miss = (new.ours_percent - percent).abs();
+        (new.report, new.report_percent) = (format!("{percent:+} %"), Some(percent));
+        (new.within_10_points, new.met) = (
+            Some(miss <= TOLERANCE),
+            miss <= TOLERANCE.min(percent.abs() / 2.0),
+        );
+        if percent == 0.0 {
+            (new.report, new.right_direction, new.met) =
+                ("flat".into(), miss <= FLAT, miss <= FLAT);
+        }
+        new
+    }
+
+    fn over_twice(claim: &'static str, ratio: f64) -> Self {
+        let mut new = Self::new(claim, *OVER_TWICE.start(), ratio);
+        (new.report, new.is_lower_bound) = ("+100 to +300 %".into(), true);
+        new.met = OVER_TWICE.contains(&new.ours_percent);
+        new.within_10_points = Some(new.met || new.within_10_points == Some(true));
+        new
     }
 
     fn fitted(self) -> Self {
         Self {
             fitted: true,
-            ..self
-        }
-    }
-
-    fn or_more(self) -> Self {
-        let within_10_points = self
-            .report_percent
-            .map(|theirs| self.ours_percent >= theirs - TOLERANCE);
-        Self {
-            is_lower_bound: true,
-            within_10_points,
             ..self
         }
     }
@@ -109,7 +130,7 @@ pub(super) fn fitted_queue_claims(rows: &[Simulated]) -> [Claim; 3] {
     .map(Claim::fitted)
 }
 
-fn held_out_claims(rows: &[Simulated]) -> [Claim; 7] {
+fn other_claims(rows: &[Simulated]) -> [Claim; 8] {
     let at = |variant, roles, shaves| find(rows, variant, roles, shaves);
     let cycles = |variant, roles, shaves| at(variant, roles, shaves).cycles as f64;
     let energy_against_locks = |variant, roles, shaves| {
@@ -131,6 +152,14 @@ fn held_out_claims(rows: &[Simulated]) -> [Claim; 7] {
     let leon = ROLES
         .map(|roles| SHAVE_COUNTS.map(|shaves| energy_against_locks(LeonAddresses, roles, shaves)))
         .concat();
+    let mut frugality = Vec::new();
+    for (fifo, roles) in fifos
+        .into_iter()
+        .flat_map(|fifo| ROLES.map(|roles| (fifo, roles)))
+    {
+        frugality.extend([2, 4, 6].map(|shaves| energy_against_locks(fifo, roles, shaves)));
+    }
+    frugality.sort_by(f64::total_cmp);
     [
         Claim::new(
             "Cycles: the better FIFO queue against two locks (random, 4)",
@@ -147,9 +176,9 @@ fn held_out_claims(rows: &[Simulated]) -> [Claim; 7] {
             0.0,
             cycles(OneLock, Dedicated, 8) / cycles(OneLock, Dedicated, 4),
         ),
-        Claim::new(
+        Claim::direction(
             "Cycles: SHAVE servers, 6 clients against 4, least of all",
-            None,
+            true,
             least(&growths),
         ),
         Claim::new(
@@ -164,12 +193,15 @@ fn held_out_claims(rows: &[Simulated]) -> [Claim; 7] {
             -33.0,
             energy_against_locks(HeadTailByFifo, Random, 4),
         ),
-        Claim::new(
+        Claim::over_twice(
             "Energy: the LEON server against two locks, mean of all",
-            100.0,
             leon.iter().sum::<f64>() / leon.len() as f64,
-        )
-        .or_more(),
+        ),
+        Claim::direction(
+            "Energy: FIFO queues against two locks, all but the two worst of twelve",
+            false,
+            frugality[frugality.len() - 1 - EXCEPTIONS],
+        ),
     ]
 }
 
@@ -196,6 +228,6 @@ pub(crate) fn compare(parameters: &Parameters) -> Result<Vec<Claim>> {
     ];
     let rows = whole_grid(parameters)?;
     claims.extend(fitted_queue_claims(&rows));
-    claims.extend(held_out_claims(&rows));
+    claims.extend(other_claims(&rows));
     Ok(claims)
 }
