@@ -1,6 +1,7 @@
 //! What a model answers.
 
 use crate::{Joules, OpsPerSecond, Watts};
+use statrs::distribution::{ContinuousCDF, Normal};
 use std::ops::Div;
 
 /// A predicted quantity with its 90 % interval.
@@ -20,6 +21,19 @@ pub struct Prediction<T> {
 /// How many standard deviations a normal distribution's 90 % interval reaches.
 pub(crate) const NORMAL_90: f64 = 1.644_853_626_951_472_2;
 
+/// A normal belief about a number.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Belief {
+    pub(crate) mean: f64,
+    pub(crate) deviation: f64,
+}
+
+impl Belief {
+    pub(crate) fn chance_below(self, bound: f64) -> f64 {
+        Normal::standard().cdf((bound - self.mean) / self.deviation)
+    }
+}
+
 impl<T: From<f64> + Into<f64> + Copy> Prediction<T> {
     /// A value whose interval reaches `log_reach` either way on a logarithmic scale.
     pub(crate) fn around(value: f64, log_reach: f64, extrapolates: bool) -> Self {
@@ -34,6 +48,14 @@ impl<T: From<f64> + Into<f64> + Copy> Prediction<T> {
     /// A value that is taken as given, with an interval of no width.
     pub fn exact(value: T) -> Self {
         Self::around(value.into(), 0.0, false)
+    }
+
+    /// The belief about its logarithm.
+    pub(crate) fn belief(&self) -> Belief {
+        Belief {
+            mean: self.log_value(),
+            deviation: self.log_reach() / NORMAL_90,
+        }
     }
 
     pub(crate) fn log_value(&self) -> f64 {

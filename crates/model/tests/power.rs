@@ -189,3 +189,36 @@ fn impossible_measurements_are_refused() {
         assert!(matches!(fit(&[sample]), FitError::Invalid { index: 0, .. }));
     }
 }
+
+/// The socket's power is steep in the clock, and second hardware threads cost little.
+#[test]
+fn six_points_predict_a_machine_that_the_formula_cannot_describe() {
+    let watts = |n: f64, f: f64| {
+        20.0 + 1.5 * f.powi(3) + (n.min(8.0) + 0.2 * (n - 8.0).max(0.0)) * 0.4 * f.powi(3)
+    };
+    let at = |threads: u32, ghz| {
+        (
+            Setting::new(threads, 1, Gigahertz(ghz)),
+            Watts(watts(threads.into(), ghz)),
+        )
+    };
+    let six = [
+        at(1, 1.2),
+        at(1, 3.3),
+        at(16, 1.2),
+        at(16, 3.3),
+        at(16, 2.2),
+        at(8, 2.2),
+    ];
+    let fit = Fit::<PowerModel>::new(&six).unwrap();
+    let others = [at(2, 2.4), at(4, 3.0), at(8, 3.3), at(12, 1.6), at(10, 2.8)];
+    let error = |predict: &dyn Fn(Setting) -> Watts| {
+        others
+            .map(|(setting, truth)| (predict(setting).0 / truth.0 - 1.0).abs())
+            .iter()
+            .sum::<f64>()
+            / 5.0
+    };
+    assert!(error(&|setting| fit.formula().power(setting)) > 0.08);
+    assert!(error(&|setting| fit.predict(setting).value) < 0.02);
+}

@@ -1,12 +1,18 @@
 //! A formula fitted to measurements, with what it misses learned beside it.
 
+mod blend;
 mod correction;
 
 use crate::diagnosis::hold_out;
 use crate::error::require_positive;
+use crate::prediction::{Belief, NORMAL_90};
 use crate::{Coverage, Diagnosis, FitError, Prediction, Setting, Warning};
+pub(crate) use blend::Blend;
 use correction::Correction;
 use std::collections::BTreeSet;
+
+/// With six measurements, this expects errors of about twice the formula's; with more, less.
+const HIDDEN_MISSES: f64 = 5.0;
 
 /// A formula in threads, sockets and frequency. This crate's models are the only ones.
 pub trait Formula: sealed::Formula {
@@ -15,7 +21,7 @@ pub trait Formula: sealed::Formula {
 }
 
 pub(crate) mod sealed {
-    use super::{Setting, Variety};
+    use super::{Blend, Setting, Variety};
 
     pub trait Formula: Copy {
         const QUANTITY: &'static str;
@@ -24,6 +30,10 @@ pub(crate) mod sealed {
 
         fn fit(samples: &[(Setting, f64)]) -> Option<Self>;
         fn evaluate(&self, setting: Setting) -> f64;
+        /// What predicts better than the formula alone, if anything does.
+        fn blend(&self, _samples: &[(Setting, f64)]) -> Option<Blend> {
+            None
+        }
         /// What measurements of this variety leave open.
         fn undetermined(variety: Variety) -> Vec<&'static str>;
     }
@@ -50,6 +60,7 @@ impl Variety {
 
 /// A fitted [`Formula`]. Predictions add a smooth correction, which passes near the
 /// measurements and fades with the distance from them, and which gives the intervals.
+/// Unless the power formula is exact, its predictions average it with related formulas.
 ///
 /// ```
 /// use perjoule_model::{Fit, Gigahertz, Setting, Watts, power::PowerModel};
@@ -66,6 +77,7 @@ impl Variety {
 #[derive(Clone, Debug)]
 pub struct Fit<M> {
     formula: M,
+    blend: Option<Blend>,
     correction: Correction,
     coverage: Coverage,
     samples: Vec<(Setting, f64)>,
@@ -94,13 +106,27 @@ impl<M: Formula> Fit<M> {
         let coverage =
             Coverage::of(samples.iter().map(|sample| sample.0)).ok_or(FitError::Empty)?;
         let formula = M::fit(&samples).ok_or(FitError::Unsolvable)?;
-        let residuals = samples
-            .iter()
-            .map(|&(setting, value)| (setting, (value / formula.evaluate(setting)).ln()));
-        let correction =
-            Correction::learn(residuals, coverage, M::USUAL_ERROR).ok_or(FitError::Unsolvable)?;
+        let blend = formula.blend(&samples);
+        let residuals = samples.iter().map(|&(setting, value)| {
+            (
+                setting,
+                value.ln() - expected(&formula, blend.as_ref(), setting).mean,
+            )
+        });
+        // A blend can pass through a few odd measurements, which would hide that they are odd.
+        let miss =
+            |&(setting, value): &(Setting, f64)| (value / formula.evaluate(setting)).ln().powi(2);
+        let hidden = match blend {
+            Some(_) => {
+                HIDDEN_MISSES * samples.iter().map(miss).sum::<f64>().sqrt() / samples.len() as f64
+            }
+            None => 0.0,
+        };
+        let correction = Correction::learn(residuals, coverage, M::USUAL_ERROR.hypot(hidden))
+            .ok_or(FitError::Unsolvable)?;
         Ok(Self {
             formula,
+            blend,
             correction,
             coverage,
             samples,
@@ -120,9 +146,10 @@ impl<M: Formula> Fit<M> {
     /// What a measurement at `setting` should give.
     pub fn predict(&self, setting: Setting) -> Prediction<M::Output> {
         let (offset, reach) = self.correction.at(setting);
+        let Belief { mean, deviation } = expected(&self.formula, self.blend.as_ref(), setting);
         Prediction::around(
-            self.formula.evaluate(setting) * offset.exp(),
-            reach,
+            (mean + offset).exp(),
+            reach.hypot(NORMAL_90 * deviation),
             !self.coverage.contains(setting),
         )
     }
@@ -146,5 +173,16 @@ impl<M: Formula> Fit<M> {
                 .map(|explanation| Warning::Undetermined { explanation }),
         );
         diagnosis
+    }
+}
+
+/// The logarithm of the quantity at `setting`, before the correction.
+fn expected(formula: &impl Formula, blend: Option<&Blend>, setting: Setting) -> Belief {
+    match blend {
+        Some(blend) => blend.at(setting),
+        None => Belief {
+            mean: formula.evaluate(setting).ln(),
+            deviation: 0.0,
+        },
     }
 }

@@ -1,9 +1,12 @@
 //! The power model by least squares. It is linear once α is fixed.
 
 use super::PowerModel;
-use crate::fit::{Variety, sealed};
+use crate::fit::{Blend, Variety, sealed};
 use crate::least_squares::{Solution, solve_relative};
 use crate::{Formula, Setting, Watts};
+
+/// A formula that misses no measurement by more than this needs no alternatives.
+const EXACT: f64 = 2e-4;
 
 /// The best α from 1 to 3.5, with the solution that `solve` gave for it.
 pub(super) fn over_exponents<const N: usize>(
@@ -32,7 +35,7 @@ impl Formula for PowerModel {
 
 impl sealed::Formula for PowerModel {
     const QUANTITY: &'static str = "power";
-    const USUAL_ERROR: f64 = 0.04;
+    const USUAL_ERROR: f64 = 0.02;
 
     fn fit(samples: &[(Setting, f64)]) -> Option<Self> {
         let (exponent, [fixed, scale, slope, per_thread, per_socket]) =
@@ -64,6 +67,13 @@ impl sealed::Formula for PowerModel {
 
     fn evaluate(&self, setting: Setting) -> f64 {
         self.power(setting).0
+    }
+
+    fn blend(&self, samples: &[(Setting, f64)]) -> Option<Blend> {
+        let is_exact = |&(setting, watts): &(Setting, f64)| {
+            (self.evaluate(setting) / watts - 1.0).abs() < EXACT
+        };
+        (!samples.iter().all(is_exact)).then(|| Blend::fit(samples))?
     }
 
     fn undetermined(variety: Variety) -> Vec<&'static str> {
