@@ -37,7 +37,7 @@ enum Task {
     },
     /// Check the models against tables of real measurements
     Validate {
-        /// A folder of power tables, or one with `power/` and `throughput/`
+        /// A folder of power tables, or one with `power/`, `throughput/` and `sweeps/`
         #[arg(required_unless_present = "queues")]
         dir: Option<PathBuf>,
         /// Also check the queue model on this machine, which takes three minutes

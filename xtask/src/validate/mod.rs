@@ -4,6 +4,7 @@ mod advice;
 mod power;
 mod queues;
 mod scaling;
+mod search;
 
 use crate::cargo::build_perjoule;
 use anyhow::{Context, Result, ensure};
@@ -25,7 +26,12 @@ struct Session {
 }
 
 pub fn run(dir: Option<&Path>, queues: bool, perjoule: Option<PathBuf>) -> Result<()> {
-    let power = dir.map(|dir| tables_in(dir, "power")).transpose()?;
+    let has = |subfolder: &str| dir.filter(|dir| dir.join(subfolder).is_dir());
+    let sweeps = has("sweeps")
+        .map(|dir| tables_in(dir, "sweeps"))
+        .transpose()?;
+    let power = has("power").or(dir.filter(|_| sweeps.is_none()));
+    let power = power.map(|dir| tables_in(dir, "power")).transpose()?;
     let mut session = Session {
         perjoule: match perjoule {
             Some(path) => std::path::absolute(path)?,
@@ -40,6 +46,10 @@ pub fn run(dir: Option<&Path>, queues: bool, perjoule: Option<PathBuf>) -> Resul
         if dir.join("throughput").is_dir() {
             scaling::validate(&session, &tables_in(dir, "throughput")?)?;
         }
+    }
+    if let Some(tables) = sweeps {
+        search::validate(&mut session, &tables)?;
+        power::validate_turbo(&mut session, &tables)?;
     }
     if queues {
         queues::validate(&mut session)?;
@@ -195,9 +205,20 @@ impl Session {
         Ok(predicted.iter().zip(others).map(check).collect())
     }
 
-    /// Prints a target. A figure that could not be had is no miss.
+    /// Prints a target that is a share. A figure that could not be had is no miss.
     fn target(
         &mut self,
+        what: &str,
+        figure: f64,
+        must: std::ops::RangeInclusive<f64>,
+        aim: Option<f64>,
+    ) {
+        self.target_as(percent, what, figure, must, aim);
+    }
+
+    fn target_as(
+        &mut self,
+        show: fn(f64) -> String,
         what: &str,
         figure: f64,
         must: std::ops::RangeInclusive<f64>,
@@ -212,15 +233,15 @@ impl Session {
             (true, false) => "must met",
         };
         let least = if *must.start() > 0.0 {
-            format!("{} to ", percent(*must.start()))
+            format!("{} to ", show(*must.start()))
         } else {
             String::new()
         };
-        let aim = aim.map_or(String::new(), |aim| format!(", aim {}", percent(aim)));
+        let aim = aim.map_or(String::new(), |aim| format!(", aim {}", show(aim)));
         println!(
             "{what}: {} (must {least}{}{aim}): {verdict}",
-            percent(figure),
-            percent(*must.end())
+            show(figure),
+            show(*must.end())
         );
         self.missed
             .extend((!must.contains(&figure)).then(|| what.to_owned()));

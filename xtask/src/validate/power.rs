@@ -5,7 +5,8 @@ use anyhow::Result;
 use std::path::PathBuf;
 use std::time::Instant;
 
-/// The four corners, and the middle frequency with all threads and with half of them.
+/// The four corners, and the middle frequency with all threads and with half of them. In a table
+/// with gaps, the nearest rows stand in.
 fn six_points(rows: Vec<Row>) -> (Vec<Row>, Vec<Row>) {
     let levels = |field| {
         let mut levels = Vec::from_iter(rows.iter().map(|row| number(row, field)));
@@ -26,8 +27,45 @@ fn six_points(rows: Vec<Row>) -> (Vec<Row>, Vec<Row>) {
         (all, middle),
         (half, middle),
     ];
-    rows.into_iter()
-        .partition(|row| points.contains(&(number(row, "threads"), number(row, "freq_ghz"))))
+    let (mut six, mut others) = (Vec::new(), rows);
+    for (threads, ghz) in points {
+        let distance = |row: &Row| {
+            ((number(row, "threads") - threads) / all).hypot((number(row, "freq_ghz") - ghz) / high)
+        };
+        let nearest = (0..others.len())
+            .min_by(|&a, &b| distance(&others[a]).total_cmp(&distance(&others[b])));
+        six.extend(nearest.map(|at| others.remove(at)));
+    }
+    (six, others)
+}
+
+/// From six points, on the tables that list turbo as 1 MHz above the base clock.
+pub fn validate_turbo(session: &mut Session, tables: &[PathBuf]) -> Result<()> {
+    let mut figures = Vec::new();
+    for table in tables {
+        let rows = read_csv(table, &["threads", "freq_ghz", "watts"])?.unwrap_or_default();
+        let is_turbo = |row: &Row| (number(row, "freq_ghz") * 1000.0).round() % 10.0 == 1.0;
+        if rows.len() > 12 && rows.iter().any(is_turbo) {
+            let (six, others) = six_points(rows);
+            figures.push(error_and_inside(
+                &session.check("power", "watts", &six, &others)?,
+            ));
+        }
+    }
+    let column = |index: usize| mean(figures.iter().map(|figures| figures[index]));
+    session.target(
+        "Power error from six points, with turbo",
+        column(0),
+        0.0..=0.05,
+        Some(0.03),
+    );
+    session.target(
+        "Inside the 90 % interval, with turbo",
+        column(1),
+        0.8..=0.98,
+        None,
+    );
+    Ok(())
 }
 
 fn error_and_inside(checks: &[Check]) -> [f64; 2] {
