@@ -18,6 +18,42 @@ const SHOWN: usize = 10;
 enum Minimize {
     Energy,
     Time,
+    /// Energy × delay, which weighs a saving against the time that it costs
+    Edp,
+}
+
+/// What `advise` and `tune` look for.
+#[derive(clap::Args)]
+pub(super) struct GoalArguments {
+    /// What to make least, per operation
+    #[arg(long, value_enum, default_value = "energy")]
+    minimize: Minimize,
+    /// A power cap
+    #[arg(long, value_name = "W", value_parser = super::positive)]
+    max_watts: Option<f64>,
+    /// Take at most this much longer than the fastest setting within the cap
+    #[arg(long, value_name = "PERCENT", value_parser = percentage)]
+    max_slowdown: Option<f64>,
+}
+
+fn percentage(text: &str) -> Result<f64, String> {
+    let number = text.trim_end_matches('%').parse().ok();
+    (number.filter(|number| (0.0..f64::INFINITY).contains(number)))
+        .ok_or_else(|| "it must be a percentage of 0 or more, such as 10".into())
+}
+
+impl GoalArguments {
+    pub(super) fn goal(&self) -> Goal {
+        let mut goal = Goal::default();
+        goal.minimize = match self.minimize {
+            Minimize::Energy => Objective::Energy,
+            Minimize::Time => Objective::Time,
+            Minimize::Edp => Objective::EnergyDelay,
+        };
+        goal.max_power = self.max_watts.map(Watts);
+        goal.max_slowdown = self.max_slowdown.map(|percent| percent / 100.0);
+        goal
+    }
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -93,27 +129,16 @@ pub(super) struct Arguments {
     profile: Option<PathBuf>,
     #[command(flatten)]
     workload: WorkloadArguments,
-    /// A power cap
-    #[arg(long, value_name = "W", value_parser = super::positive)]
-    max_watts: Option<f64>,
+    #[command(flatten)]
+    goal: GoalArguments,
     /// A throughput floor
     #[arg(long, value_name = "X", value_parser = super::positive)]
     min_ops_per_s: Option<f64>,
-    /// What to make least, per operation
-    #[arg(long, value_enum, default_value = "energy")]
-    minimize: Minimize,
 }
 
 pub(super) fn run(arguments: &Arguments, global: &Global, console: &Console) -> Result<()> {
-    let mut goal = Goal::default();
-    goal.minimize = match arguments.minimize {
-        Minimize::Energy => Objective::Energy,
-        Minimize::Time => Objective::Time,
-    };
-    (goal.max_power, goal.min_throughput) = (
-        arguments.max_watts.map(Watts),
-        arguments.min_ops_per_s.map(OpsPerSecond),
-    );
+    let mut goal = arguments.goal.goal();
+    goal.min_throughput = arguments.min_ops_per_s.map(OpsPerSecond);
     let ranking = match (
         &arguments.measured,
         &arguments.candidates,
@@ -160,6 +185,7 @@ fn to_text(ranking: &[Ranked]) -> String {
         let notes = [
             (advice.measure_next, "MEASURE NEXT"),
             (advice.measured, "was run"),
+            (advice.failed, "failed"),
             (advice.pareto, "Pareto"),
             (
                 advice

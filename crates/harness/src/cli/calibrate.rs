@@ -7,6 +7,7 @@ use super::fit::write_and_present;
 use super::lab_args::LabArguments;
 use crate::ground::{OutputFile, Result, name_for};
 use crate::jobs::campaign::{Campaign, Scope, representatives};
+use crate::stages::running::Wait;
 use perjoule_platform::Root;
 use perjoule_platform::frequency::Capability;
 use std::path::PathBuf;
@@ -26,6 +27,15 @@ pub(super) struct Arguments {
     /// Keys in the sets
     #[arg(long, value_name = "N", default_value_t = Scope::CALIBRATION.set_size)]
     size: u64,
+    /// How the queues' threads wait; `advise` chooses among these
+    #[arg(
+        long,
+        value_name = "LIST",
+        value_enum,
+        value_delimiter = ',',
+        default_value = "backoff,spin,park"
+    )]
+    wait: Vec<Wait>,
     /// The length of one run
     #[arg(long, value_name = "S", default_value_t = 0.15)]
     seconds: f64,
@@ -47,7 +57,8 @@ pub(super) fn run(arguments: &Arguments, global: &Global, console: &Console) -> 
         set_size: arguments.size,
         ..Scope::CALIBRATION
     };
-    let campaign = Campaign::plan(&lab, scope, structures, arguments.seconds)?;
+    let campaign =
+        Campaign::plan(&lab, scope, structures, arguments.seconds)?.with_waits(&arguments.wait);
     let ((sets, queues), seconds) = (campaign.combinations(), campaign.expected_seconds().ceil());
     let plan = format!(
         "{} combinations of {} runs each, in about {seconds} s.",

@@ -18,6 +18,7 @@ mod study;
 mod sweep;
 mod table_args;
 mod terminal;
+mod tune;
 
 pub(crate) use terminal::terminal_if_unheard;
 
@@ -82,6 +83,8 @@ enum Command {
     Calibrate(calibrate::Arguments),
     /// Rank settings under a power cap or throughput floor, and name the next run to make
     Advise(advise::Arguments),
+    /// Find the most frugal settings of any command, in few runs; after any interruption it resumes
+    Tune(tune::Arguments),
     /// The Movidius Myriad1: its power model, and queues on a simulated chip
     #[command(subcommand)]
     Myriad(myriad::Command),
@@ -142,6 +145,7 @@ fn run(command: Command, global: &Global) -> Result<ExitCode> {
         Command::Fit(command) => fit::run(&command, console),
         Command::Calibrate(arguments) => calibrate::run(&arguments, global, console),
         Command::Advise(arguments) => advise::run(&arguments, global, console),
+        Command::Tune(arguments) => tune::run(&arguments, global, console),
         Command::Predict(command) => predict::run(&command, console),
         Command::Myriad(command) => myriad::run(&command, console),
         Command::Sweep(arguments) => sweep::run(&arguments, global, console),

@@ -8,7 +8,7 @@ use crate::ground::{Error, Result};
 use crate::results::{Row, Setting};
 use crate::stages::analysis::Profile;
 use crate::stages::running::{
-    Kind, Lab, Mode, QueueWorkload, SetWorkload, Structure, WARM_UP_SCALE, catalogue,
+    Kind, Lab, Mode, QueueWorkload, SetWorkload, Structure, WARM_UP_SCALE, Wait, catalogue,
 };
 
 /// Most telling first: our set and queue, the fastest comparison-based and radix peers, the
@@ -137,10 +137,19 @@ impl<'a> Campaign<'a> {
         })
     }
 
+    /// Runs the queues with each of `waits`, in place of the usual one.
+    pub(crate) fn with_waits(mut self, waits: &[Wait]) -> Self {
+        (self.queue_workloads.iter_mut())
+            .for_each(|workload| workload.waits = crate::ground::distinct(waits));
+        self
+    }
+
     /// Combinations of sets, and of queues.
     pub(crate) fn combinations(&self) -> (usize, usize) {
         let of_queues = |workload: &QueueWorkload| {
-            workload.work_ns.len() * self.lab.setting_count(&workload.threads)
+            workload.work_ns.len()
+                * workload.waits.len()
+                * self.lab.setting_count(&workload.threads)
         };
         (
             self.sets.len()

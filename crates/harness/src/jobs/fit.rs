@@ -35,11 +35,12 @@ pub(crate) fn fit(
             format!("it has no column {absent:?}; correct --knob"),
         ));
     }
+    require_one_scope(&table)?;
     let columns = KnobColumns::new(&table, |name| is_among(name, &options.knobs));
     let settings = columns.settings()?;
     let point = |(record, setting)| match quantity {
-        Quantity::Power => power_point(record, setting),
-        Quantity::Throughput => throughput_point(record, setting),
+        Quantity::Power => power_point(&table, record, setting),
+        Quantity::Throughput => throughput_point(&table, record, setting),
     };
     let points: Vec<_> = table
         .rows()
@@ -70,10 +71,37 @@ pub(crate) fn fit(
 }
 
 /// The point of a line's `setting`. A frequency column must be filled in everywhere or nowhere.
-pub(super) fn point_of(record: Record, setting: &Setting) -> Result<Point> {
+pub(super) fn point_of(table: &Table, record: Record, setting: &Setting) -> Result<Point> {
     record.number_if_used(Column::Threads)?;
     record.number_if_used(Column::Frequency)?;
-    Ok(Point::at(setting))
+    let observed = table
+        .position("freq_observed_ghz")
+        .map(|index| record.number_at(index));
+    let observed_ghz = observed.transpose()?.flatten();
+    if observed_ghz.is_some_and(|ghz| !(0.05..=20.0).contains(&ghz)) {
+        return Err(record.error(
+            "its freq_observed_ghz is no processor's clock; give it in GHz, or leave it empty",
+        ));
+    }
+    Ok(Point {
+        observed_ghz,
+        ..Point::at(setting)
+    })
+}
+
+/// A whole node's watts and its sockets' cannot be told apart once they are in one model.
+pub(super) fn require_one_scope(table: &Table) -> Result<()> {
+    let column = table.position("energy_scope");
+    let mut scopes = table
+        .rows()
+        .filter_map(|record| Some((record, record.cell(column?)?)));
+    let first = scopes.next().map(|(_, scope)| scope).unwrap_or_default();
+    match scopes.find(|(_, scope)| !scope.eq_ignore_ascii_case(first)) {
+        Some((record, scope)) => Err(record.error(format!(
+            "its energy_scope is {scope:?}, and an earlier row's {first:?}; keep one kind of energy in a table"
+        ))),
+        None => Ok(()),
+    }
 }
 
 /// What the row says of its power, if that is not "measured".
@@ -83,7 +111,7 @@ pub(super) fn unmeasured(record: Record<'_>) -> Option<&str> {
         .filter(|source| !source.eq_ignore_ascii_case("measured"))
 }
 
-fn power_point(record: Record, setting: &Setting) -> Result<(Setting, Point)> {
+fn power_point(table: &Table, record: Record, setting: &Setting) -> Result<(Setting, Point)> {
     if let Some(source) = unmeasured(record) {
         return Err(record.error(format!(
             "its power is {source}, not measured; fit a model to measurements only"
@@ -93,18 +121,18 @@ fn power_point(record: Record, setting: &Setting) -> Result<(Setting, Point)> {
         freq_ghz: Some(record.number(Column::Frequency)?),
         work_ns: None,
         watts: Some(record.number(Column::Watts)?),
-        ..point_of(record, setting)?
+        ..point_of(table, record, setting)?
     };
     Ok((power_subject(setting), point))
 }
 
-fn throughput_point(record: Record, setting: &Setting) -> Result<(Setting, Point)> {
+fn throughput_point(table: &Table, record: Record, setting: &Setting) -> Result<(Setting, Point)> {
     let point = Point {
         ops_per_s: Some(record.number(Column::Throughput)?),
         watts: record
             .optional(Column::Watts)?
             .filter(|_| unmeasured(record).is_none()),
-        ..point_of(record, setting)?
+        ..point_of(table, record, setting)?
     };
     if point
         .consumer_work_ns

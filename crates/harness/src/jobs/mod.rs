@@ -16,3 +16,4 @@ pub(crate) mod race;
 pub(crate) mod report;
 pub(crate) mod study;
 pub(crate) mod sweep;
+pub(crate) mod tune;

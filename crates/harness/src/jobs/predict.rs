@@ -3,7 +3,7 @@
 use super::fit::{Quantity, point_of};
 use crate::ground::{Column, Error, Result, Table, TableOptions, is_among};
 use crate::results::{EnergySource, KnobColumns, Setting};
-use crate::stages::analysis::{MODELLED_FIELDS, Profile};
+use crate::stages::analysis::{MODELLED_FIELDS, PowerProfile, Profile};
 use perjoule_model::Prediction;
 use serde_json::{Map, Value, json};
 use std::path::Path;
@@ -86,10 +86,18 @@ pub(crate) fn predict(
     columns.warn_of_pooling(&settings, |name| {
         format!("fit the profile with --knob {name:?}")
     });
+    let several_sockets = profile.power.iter().any(PowerProfile::has_several_sockets);
+    if matches!(quantity, Quantity::Power) && several_sockets && !table.has(Column::Sockets) {
+        tracing::warn!(
+            "{} has no column sockets, so they are taken to fill in turn, and the intervals cover other placements",
+            at.display()
+        );
+    }
     let line = |(record, setting)| {
-        point_of(record, &setting)?;
+        let setting = profile.with_usual_wait(setting);
+        let point = point_of(&table, record, &setting)?;
         let predicted = match quantity {
-            Quantity::Power => (profile.predict_power(&setting))
+            Quantity::Power => (profile.predict_power(&setting, &point))
                 .map(|watts| Predicted::new(setting, watts, Some(profile.name.clone()))),
             Quantity::Throughput => (profile.predict_throughput(&setting))
                 .map(|rate| Predicted::new(setting, rate, None)),

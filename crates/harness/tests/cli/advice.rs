@@ -117,6 +117,18 @@ fn a_calibrated_profile_picks_a_structure_and_the_leaders_are_verified() {
     let best = &sandbox
         .rows("advise --profile p.toml --needs fifo --work-ns 500 --mode mixed --verify")[0];
     assert!(best["structure"] == "crossbeam-seg" && number(best, "verified_ops_per_s") > 0.0);
+    let queues = sandbox.rows("advise --profile p.toml --needs fifo");
+    for wait in ["spin", "backoff", "park"] {
+        assert!(queues.iter().any(|row| row["wait"] == wait), "{wait}");
+    }
+    sandbox.write(
+        "at.csv",
+        "structure,mode,threads,work_ns\ncrossbeam-seg,mixed,1,100",
+    );
+    assert_eq!(
+        sandbox.rows("predict throughput --profile p.toml --at at.csv")[0]["wait"],
+        "backoff"
+    );
     sandbox.assert_refuses(
         "advise --profile p.toml --needs lifo",
         "no model of a structure that fits",
@@ -128,9 +140,74 @@ fn with_counters_a_profile_has_the_machines_own_power() {
     let sandbox = Sandbox::with_counters(1000);
     sandbox.powered(|| {
         sandbox
-            .succeed("calibrate --structure crossbeam-seg --seconds 0.2 --reps 1 --out mine.toml")
+            .succeed("calibrate --structure crossbeam-seg --wait backoff --seconds 0.2 --reps 1 --out mine.toml")
     });
     let best = &sandbox.rows("advise --profile mine.toml --needs any --work-ns 100")[0];
     assert!(best["energy_source"] == "estimated" && best["energy_profile"] == "mine");
     assert_near(number(best, "watts"), 50.0, 0.3);
+}
+
+#[test]
+fn a_new_structure_starts_where_the_others_were_best() {
+    let sandbox = Sandbox::with_cases(&["shared-runs.csv", "shared-candidates.csv"]);
+    let rows = sandbox.rows("advise --measured shared-runs.csv --candidates shared-candidates.csv");
+    let next = rows.iter().find(|row| row["measure_next"] == true).unwrap();
+    assert!(next["structure"] == "c" && next["threads"] == 4, "{next}");
+}
+
+#[test]
+fn readings_on_both_sides_of_the_cap_may_miss_it() {
+    let sandbox = Sandbox::with_cases(&["scatter-runs.csv", "scatter-candidates.csv"]);
+    let rows = sandbox.rows("advise --measured scatter-runs.csv --candidates scatter-candidates.csv --max-watts 100 --minimize time");
+    assert!(rows[0]["threads"] == 4 && rows[0]["feasible"] == true && rows[1]["feasible"] == false);
+}
+
+#[test]
+fn each_goal_picks_its_own_wait() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "runs.csv",
+        "wait,watts,ops_per_s\nspin,100,100\nbackoff,80,95\nyield,50,80\npark,25,50",
+    );
+    for (goal, wait) in [
+        ("--minimize energy", "park"),
+        ("--minimize edp", "yield"),
+        ("--max-slowdown 10", "backoff"),
+        ("--max-slowdown 0", "spin"),
+        ("--max-slowdown 20 --max-watts 90", "yield"),
+    ] {
+        let advise = format!("advise --measured runs.csv --candidates runs.csv {goal}");
+        assert_eq!(sandbox.rows(&advise)[0]["wait"], wait, "{goal}");
+    }
+    sandbox.write(
+        "runs.csv",
+        "threads,watts,ops_per_s,energy_scope\n1,50,1,sockets\n2,90,2,node",
+    );
+    sandbox.assert_refuses(
+        "advise --measured runs.csv --candidates runs.csv",
+        "one kind of energy",
+    );
+}
+
+#[test]
+fn without_counters_a_profile_prefers_the_wait_that_sleeps_unless_time_matters() {
+    let sandbox = Sandbox::new();
+    let section = |wait: &str, rate: f64, busy: f64| {
+        format!(
+            "[[throughput]]\nstructure = 'crossbeam-seg'\nknobs = {{ wait = '{wait}' }}\n\
+             columns = ['threads', 'work_ns', 'ops_per_s', 'busy_share']\nrows = [[16, 0, {rate}, {busy}]]\n"
+        )
+    };
+    let head = "format_version = 2\nname = 'p'\norigin = { source = '', fitted_at = '', perjoule_version = '' }\n";
+    sandbox.write(
+        "p.toml",
+        head.to_owned() + &section("spin", 100.0, 1.0) + &section("park", 95.0, 0.5),
+    );
+    let best = |goal: &str| {
+        sandbox.rows(&format!("advise --profile p.toml --needs fifo {goal}"))[0]["wait"].clone()
+    };
+    assert_eq!(
+        [best("--minimize energy"), best("--max-slowdown 2")],
+        ["park", "spin"]
+    );
 }

@@ -16,3 +16,4 @@ mod stored;
 mod support;
 mod sweep;
 mod topology;
+mod tune;

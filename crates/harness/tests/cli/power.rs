@@ -116,3 +116,62 @@ fn unusable_tables_and_profiles_are_refused() {
         sandbox.assert_refuses("predict power --profile p.toml --at t.csv", message);
     }
 }
+
+#[test]
+fn a_fit_uses_the_observed_clock_and_takes_a_lone_megahertz_for_turbo() {
+    let sandbox = Sandbox::with_cases(&["turbo-runs.csv", "turbo-at.csv"]);
+    let predicted = |runs: &str| {
+        sandbox.succeed(&format!("fit power {runs} --out p.toml --overwrite"));
+        let rows = sandbox.rows("predict power --profile p.toml --at turbo-at.csv");
+        Vec::from_iter(rows.iter().map(|row| number(row, "watts")))
+    };
+    sandbox.write("turbo-at.csv", sandbox.read("turbo-at.csv") + "\n4,3.001");
+    for (watts, right) in predicted("turbo-runs.csv")
+        .into_iter()
+        .zip([15.1, 19.5, 33.3])
+    {
+        assert_near(watts, right, 0.01);
+    }
+    let unobserved = sandbox
+        .read("turbo-runs.csv")
+        .replace("freq_observed_ghz", "run");
+    sandbox.write("unobserved.csv", unobserved);
+    let guessed = predicted("unobserved.csv");
+    assert_near(guessed[1], 19.5, 0.02);
+    assert_near(guessed[2], 33.3, 0.02);
+}
+
+#[test]
+fn without_sockets_the_interval_covers_threads_that_are_spread_out() {
+    let sandbox = Sandbox::new();
+    let line = |(threads, sockets): (u32, u32)| {
+        format!(
+            "{threads},{sockets},2,{}\n",
+            20 + 30 * sockets + 2 * threads
+        )
+    };
+    let runs = [
+        (1, 1),
+        (2, 1),
+        (4, 1),
+        (8, 1),
+        (2, 2),
+        (4, 2),
+        (12, 2),
+        (16, 2),
+    ]
+    .map(line);
+    sandbox.write(
+        "runs.csv",
+        "threads,sockets,freq_ghz,watts\n".to_owned() + &runs.concat(),
+    );
+    sandbox.write("at.csv", "threads\n4");
+    sandbox.succeed("fit power runs.csv --out p.toml");
+    let outcome = sandbox.succeed("--json predict power --profile p.toml --at at.csv");
+    let row = &json_rows(&outcome.stdout)[0];
+    assert!(
+        number(row, "low") < 58.0
+            && number(row, "high") > 88.0
+            && outcome.stderr.contains("no column sockets")
+    );
+}

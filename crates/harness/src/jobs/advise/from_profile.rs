@@ -79,7 +79,8 @@ fn power(
     } else {
         Activity::ComputeBound
     };
-    let (watts, name) = Estimator::REFERENCE.watts(activity, point.threads.into(), point.freq_ghz);
+    let (watts, name) =
+        Estimator::REFERENCE.watts(activity, model.busy_cores(point), point.freq_ghz);
     (Prediction::exact(Watts(watts)), name)
 }
 

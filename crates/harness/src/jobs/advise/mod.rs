@@ -16,14 +16,14 @@ use tracing::warn;
 pub(crate) struct Ranked {
     pub(crate) setting: Setting,
     /// The candidate's own columns.
-    columns: Map<String, Value>,
+    pub(super) columns: Map<String, Value>,
     pub(crate) advice: Advice,
     pub(crate) energy_source: Option<EnergySource>,
     pub(crate) energy_profile: Option<String>,
     pub(crate) verified: Option<Row>,
 }
 
-fn warn_of_doubts(ranking: &[Ranked]) {
+pub(super) fn warn_of_doubts(ranking: &[Ranked]) {
     let settings = || ranking.iter().map(|ranked| &ranked.setting);
     for knob in Setting::knobs_of(settings()) {
         if knob.role() == Role::Question && knob.varies_in(settings()) {
@@ -68,6 +68,7 @@ impl Ranked {
             "energy_profile": self.energy_profile,
             "extrapolates": advice.throughput.map(|throughput| throughput.extrapolates),
             "measured": advice.measured,
+            "failed": advice.failed,
             "feasible": advice.feasible,
             "rank": rank,
             "pareto": advice.pareto,

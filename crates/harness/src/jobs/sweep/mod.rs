@@ -3,7 +3,7 @@
 mod folder;
 mod merge;
 mod plan;
-mod process;
+pub(super) mod process;
 mod runner;
 mod slurm;
 

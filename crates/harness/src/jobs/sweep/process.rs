@@ -17,11 +17,11 @@ const GRACE: Duration = Duration::from_secs(2);
 /// Far more than any point's rows.
 const KEPT_BYTES: usize = 4 << 20;
 
-pub(super) struct Finished {
+pub(crate) struct Finished {
     /// `None` if the time ran out.
-    pub(super) status: Option<ExitStatus>,
-    pub(super) stdout: String,
-    pub(super) stderr: String,
+    pub(crate) status: Option<ExitStatus>,
+    pub(crate) stdout: String,
+    pub(crate) stderr: String,
 }
 
 /// The end of a stream. It goes through no file, so a full disk is not the point's failure.
@@ -55,7 +55,7 @@ impl Tail {
 }
 
 /// Runs `command`, on `cpus` if there are any. It gets SIGTERM if this thread ends first.
-pub(super) fn run(mut command: Command, cpus: &[usize], limit: Duration) -> io::Result<Finished> {
+pub(crate) fn run(mut command: Command, cpus: &[usize], limit: Duration) -> io::Result<Finished> {
     let mut set = CpuSet::new();
     cpus.iter().for_each(|&cpu| set.set(cpu));
     let (parent, is_pinned) = (getpid(), !cpus.is_empty());

@@ -1,9 +1,10 @@
 //! Which of a profile's models speak of a setting.
 
 use super::{Point, PowerProfile, Profile, ThroughputProfile};
-use crate::results::{Knob, Labeller, Setting};
+use crate::results::{Knob, Labeller, Setting, Value};
 use perjoule_model::{OpsPerSecond, Prediction, Watts};
 
+const USUAL_WAIT: &str = "backoff";
 const UPDATES: &str = "update_percent";
 
 /// The positions of the `subjects` that agree with `wanted` wherever both state a knob. If none
@@ -55,14 +56,31 @@ fn pick_one(subjects: &[Setting]) -> String {
 
 /// The errors say what the profile has instead.
 impl Profile {
-    pub(crate) fn predict_power(&self, setting: &Setting) -> Result<Prediction<Watts>, String> {
+    /// `calibrate` measures each wait, and a line that names none means the usual one.
+    pub(crate) fn with_usual_wait(&self, setting: Setting) -> Setting {
+        let offers_it = |model: &ThroughputProfile| {
+            let structure = setting.get("structure");
+            model.subject.text("wait") == Some(USUAL_WAIT)
+                && structure.is_none_or(|name| model.subject.get("structure") == Some(name))
+        };
+        let applies = self.origin.machine.is_some()
+            && setting.get("wait").is_none()
+            && self.throughput.iter().any(offers_it);
+        setting.with("wait", applies.then(|| Value::of_text(USUAL_WAIT)))
+    }
+
+    pub(crate) fn predict_power(
+        &self,
+        setting: &Setting,
+        point: &Point,
+    ) -> Result<Prediction<Watts>, String> {
         let subject = |model: &PowerProfile| model.subject.clone();
         let subjects = Vec::from_iter(self.power.iter().map(subject));
         let (found, is_stretched) = agreeing(&subjects, setting, &[]);
         let [only] = found[..] else {
             return Err(pick_one(&subjects));
         };
-        let mut prediction = self.power[only].predict(&Point::at(setting))?;
+        let mut prediction = self.power[only].predict(point)?;
         prediction.extrapolates |= is_stretched;
         Ok(prediction)
     }

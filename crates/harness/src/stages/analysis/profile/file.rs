@@ -8,7 +8,8 @@ use perjoule_model::FitError;
 use serde::Deserialize;
 use std::path::Path;
 
-/// A profile without what version 2 added, `knobs` and several models of power, says 1.
+/// A profile without what version 2 added says 1: `knobs`, several models of power, and the last
+/// two of the columns.
 const FORMAT_VERSION: u32 = 2;
 /// The knobs that stand in a section itself, and not in its `knobs`.
 pub(crate) const HEADLINE_KNOBS: [&str; 3] = ["structure", "mode", "update_percent"];
@@ -20,7 +21,7 @@ const PREAMBLE: &str = "\
 /// A column's name, and how to get and set it.
 type Field = (&'static str, fn(&Point) -> Option<f64>, fn(&mut Point, f64));
 
-const FIELDS: [Field; 6] = [
+const FIELDS: [Field; 8] = [
     (
         "threads",
         |point| Some(point.threads.into()),
@@ -50,6 +51,16 @@ const FIELDS: [Field; 6] = [
         "watts",
         |point| point.watts,
         |point, value| point.watts = Some(value),
+    ),
+    (
+        "freq_observed_ghz",
+        |point| point.observed_ghz,
+        |point, value| point.observed_ghz = Some(value),
+    ),
+    (
+        "busy_share",
+        |point| point.busy_share,
+        |point, value| point.busy_share = Some(value),
     ),
 ];
 
@@ -214,6 +225,8 @@ impl Profile {
             (String::new(), Vec::new(), self.power.len() < 2);
         for (header, subject, points, mut findings) in power.chain(throughput) {
             is_first_format &= subject.without(&HEADLINE_KNOBS) == Setting::default();
+            is_first_format &=
+                (points.iter()).all(|point| point.observed_ghz.or(point.busy_share).is_none());
             findings.subject = subject.clone();
             sections += &section(header, points, &findings)?;
             all.push(findings);

@@ -1,11 +1,13 @@
 //! Profiles: measurements, and the models fitted to them.
 
 mod choice;
+mod clocks;
 mod file;
 mod point;
 mod power;
 mod throughput;
 
+pub(crate) use clocks::clock_at;
 pub(crate) use file::HEADLINE_KNOBS;
 pub(crate) use point::*;
 pub(crate) use power::PowerProfile;

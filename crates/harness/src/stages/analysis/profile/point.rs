@@ -1,7 +1,9 @@
 //! A setting as the models take it: a subject, which gets a model of its own, and a point.
 
+use super::clocks::{clock_at, snapped};
 use crate::results::{EnergySource, Role, Row, Setting};
 use perjoule_model::{Coverage, Gigahertz, Setting as Resources};
+use std::collections::HashMap;
 
 /// Stands for the one, unknown frequency of a table that has none.
 const UNSTATED_GHZ: f64 = 1.0;
@@ -41,11 +43,15 @@ pub(crate) struct Point {
     pub(crate) threads: u32,
     pub(crate) sockets: Option<u32>,
     pub(crate) freq_ghz: Option<f64>,
+    /// The clock that was seen at that frequency.
+    pub(crate) observed_ghz: Option<f64>,
     pub(crate) work_ns: Option<f64>,
     /// If consumers work another time than producers.
     pub(crate) consumer_work_ns: Option<f64>,
     pub(crate) ops_per_s: Option<f64>,
     pub(crate) watts: Option<f64>,
+    /// The share of the threads' time that they spent on a CPU, and not asleep.
+    pub(crate) busy_share: Option<f64>,
 }
 
 impl Point {
@@ -66,17 +72,18 @@ impl Point {
         Self {
             ops_per_s: Some(row.ops_per_s),
             watts: (row.watts).filter(|_| row.energy_source == Some(EnergySource::Measured)),
+            observed_ghz: row.freq_observed_ghz.filter(|_| row.freq_ghz.is_some()),
+            // Other threads leave their CPU only when they are pushed off it.
+            busy_share: Some(row.cpu_seconds / row.seconds / row.threads as f64)
+                .filter(|share| row.wait.as_deref() == Some("park") && *share > 0.0)
+                .map(|share| share.min(1.0)),
             ..Self::at(&Setting::of(row))
         }
     }
 
-    /// As a measurement has it.
-    pub(crate) fn resources(&self) -> Resources {
-        Resources::new(
-            self.threads,
-            self.sockets.unwrap_or(1),
-            Gigahertz(self.freq_ghz.unwrap_or(UNSTATED_GHZ)),
-        )
+    fn resources(&self, clock: Option<f64>) -> Resources {
+        let clock = Gigahertz(clock.unwrap_or(UNSTATED_GHZ));
+        Resources::new(self.threads, self.sockets.unwrap_or(1), clock)
     }
 
     /// As a model of the points `fitted` should take it. A quantity that they never state
@@ -86,11 +93,19 @@ impl Point {
         fitted: &[Self],
         coverage: Coverage,
     ) -> Result<Resources, String> {
-        let mut setting = self.resources();
+        let clock = |ghz| match self.observed_ghz {
+            Some(observed) => snapped(observed, ghz),
+            None => clock_at(fitted, ghz, Some(self.threads)),
+        };
+        let mut setting = self.resources(self.freq_ghz.map(clock));
         if self.sockets.is_none() || fitted[0].sockets.is_none() {
             setting.sockets = coverage.sockets_for(self.threads);
         }
-        if self.freq_ghz.is_none() && coverage.least.frequency != coverage.greatest.frequency {
+        if self.freq_ghz.is_none()
+            && fitted
+                .iter()
+                .any(|point| point.freq_ghz != fitted[0].freq_ghz)
+        {
             return Err("it needs a freq_ghz, since the profile has several".into());
         }
         if self.freq_ghz.is_none() || fitted[0].freq_ghz.is_none() {
@@ -103,4 +118,20 @@ impl Point {
     pub(super) fn adds_frequency_to(&self, fitted: &[Self]) -> bool {
         self.freq_ghz.is_some() && fitted[0].freq_ghz.is_none()
     }
+}
+
+/// The `points` as a model is fitted to them, at the clocks that they really had.
+pub(super) fn resources_of(points: &[Point]) -> Vec<Resources> {
+    let mut clocks = HashMap::new();
+    let is_observed = points.iter().any(|point| point.observed_ghz.is_some());
+    let resources = |point: &Point| {
+        let clock = point.freq_ghz.map(|ghz| {
+            let at = || clock_at(points, ghz, Some(point.threads));
+            *clocks
+                .entry((ghz.to_bits(), is_observed.then_some(point.threads)))
+                .or_insert_with(at)
+        });
+        point.resources(clock)
+    };
+    points.iter().map(resources).collect()
 }

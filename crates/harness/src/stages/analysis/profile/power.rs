@@ -1,7 +1,7 @@
 //! A machine's power by threads, sockets and frequency.
 
-use super::{Findings, Point};
-use crate::ground::significant;
+use super::{Findings, Point, clock_at, resources_of};
+use crate::ground::{distinct, significant};
 use crate::results::Setting;
 use perjoule_model::power::PowerModel;
 use perjoule_model::{Fit, FitError, Prediction, Watts};
@@ -10,19 +10,68 @@ use perjoule_model::{Fit, FitError, Prediction, Watts};
 pub(crate) struct PowerProfile {
     pub(crate) subject: Setting,
     pub(super) points: Vec<Point>,
+    /// The points, with a clock for turbo if none was observed.
+    clocked: Vec<Point>,
+    turbo: Option<(f64, f64)>,
     pub(crate) fit: Fit<PowerModel>,
+}
+
+fn fit_to(points: &[Point]) -> Result<Fit<PowerModel>, FitError> {
+    let watts = points
+        .iter()
+        .map(|point| Watts(point.watts.unwrap_or(f64::NAN)));
+    Fit::new(&Vec::from_iter(resources_of(points).into_iter().zip(watts)))
+}
+
+/// The frequency that stands for turbo and the clock to take for it, if none was observed. With
+/// enough other frequencies, that is the clock at which their formula draws turbo's power.
+fn unobserved_turbo(points: &[Point]) -> Option<(f64, f64)> {
+    let top = points
+        .iter()
+        .filter_map(|point| point.freq_ghz)
+        .reduce(f64::max)?;
+    let (turbo, others): (Vec<Point>, Vec<Point>) =
+        points.iter().partition(|point| point.freq_ghz == Some(top));
+    let usual = clock_at(points, top, None);
+    if usual == top || turbo.iter().any(|point| point.observed_ghz.is_some()) {
+        return None;
+    }
+    let frequencies = distinct(&Vec::from_iter(others.iter().map(|point| point.freq_ghz)));
+    let is_enough = frequencies.len() >= 3 && others.len() >= 6;
+    let Some(Ok(fit)) = is_enough.then(|| fit_to(&others)) else {
+        return Some((top, usual));
+    };
+    let resources = resources_of(&turbo);
+    let miss = |ghz: f64| -> f64 {
+        let of = |(&(mut at), point): (&perjoule_model::Setting, &Point)| {
+            at.frequency.0 = ghz;
+            Some((fit.predict(at).value.0 / point.watts?).ln().powi(2))
+        };
+        resources.iter().zip(&turbo).filter_map(of).sum()
+    };
+    let clocks = (102..=160).map(|percent| top * f64::from(percent) / 100.0);
+    let best = clocks
+        .map(|ghz| (ghz, miss(ghz)))
+        .min_by(|a, b| a.1.total_cmp(&b.1))?;
+    Some((top, best.0))
 }
 
 impl PowerProfile {
     pub(crate) fn fit(subject: Setting, points: Vec<Point>) -> Result<Self, FitError> {
-        let samples = points
-            .iter()
-            .map(|point| (point.resources(), Watts(point.watts.unwrap_or(f64::NAN))));
-        let fit = Fit::new(&Vec::from_iter(samples))?;
+        let mut clocked = points.clone();
+        let turbo = unobserved_turbo(&points);
+        if let Some((listed, clock)) = turbo {
+            (clocked
+                .iter_mut()
+                .filter(|point| point.freq_ghz == Some(listed)))
+            .for_each(|point| point.observed_ghz = Some(clock));
+        }
         Ok(Self {
+            fit: fit_to(&clocked)?,
             subject,
             points,
-            fit,
+            clocked,
+            turbo,
         })
     }
 
@@ -30,10 +79,21 @@ impl PowerProfile {
         self.points[0].freq_ghz.is_some()
     }
 
+    pub(crate) fn has_several_sockets(&self) -> bool {
+        self.fit.coverage().least.sockets != self.fit.coverage().greatest.sockets
+    }
+
+    /// Without `sockets`, the interval covers every count that the threads could be spread over.
     pub(crate) fn predict(&self, point: &Point) -> Result<Prediction<Watts>, String> {
-        let mut prediction = self
-            .fit
-            .predict(point.resources_among(&self.points, self.fit.coverage())?);
+        let mut resources = point.resources_among(&self.clocked, self.fit.coverage())?;
+        let mut prediction = self.fit.predict(resources);
+        let most = self.fit.coverage().greatest.sockets.min(point.threads);
+        if point.sockets.is_none() && self.has_several_sockets() && resources.sockets < most {
+            resources.sockets = most;
+            let spread = self.fit.predict(resources);
+            prediction.low.0 = prediction.low.0.min(spread.low.0);
+            prediction.high.0 = prediction.high.0.max(spread.high.0);
+        }
         prediction.extrapolates |= point.adds_frequency_to(&self.points);
         Ok(prediction)
     }
@@ -65,12 +125,16 @@ impl PowerProfile {
         let formula = format!(
             "watts = {fixed} + sockets × ({slope} f + {socket}) + threads × ({a} f^{alpha} + {b}), {unit}"
         );
-        Findings::new(
+        let mut findings = Findings::new(
             "power",
             self.points.len(),
             &self.fit.diagnose(),
             coefficients,
             formula,
-        )
+        );
+        findings.warnings.extend(self.turbo.map(|(listed, clock)| {
+            format!("turbo: {listed} GHz is taken for turbo, at {clock:.2} GHz; to be sure of it, add a column freq_observed_ghz")
+        }));
+        findings
     }
 }

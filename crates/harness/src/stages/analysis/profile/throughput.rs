@@ -1,6 +1,6 @@
 //! One subject's throughput, and its power where that was measured with it.
 
-use super::{Findings, Point, PowerProfile, is_dedicated};
+use super::{Findings, Point, PowerProfile, is_dedicated, resources_of};
 use crate::ground::{counted, quantity};
 use crate::results::Setting;
 use perjoule_model::queue::{QueueFit, QueuePowerFit, QueueSample, retry_fraction};
@@ -42,36 +42,36 @@ fn contenders(subject: &Setting, mut setting: Resources) -> Resources {
 
 impl ThroughputProfile {
     pub(crate) fn fit(subject: Setting, points: Vec<Point>) -> Result<Self, FitError> {
-        let coverage = Coverage::of(points.iter().map(Point::resources)).ok_or(FitError::Empty)?;
+        let resources = resources_of(&points);
+        let runs = || resources.iter().copied().zip(&points);
+        let coverage = Coverage::of(resources.iter().copied()).ok_or(FitError::Empty)?;
         let throughput = |point: &Point| OpsPerSecond(point.ops_per_s.unwrap_or(f64::NAN));
-        let sample = |point| {
+        let sample = |(resources, point)| {
             QueueSample::new(
-                contenders(&subject, Point::resources(point)),
+                contenders(&subject, resources),
                 work_of(point),
                 throughput(point),
             )
         };
-        let samples = Vec::from_iter(points.iter().map(sample));
+        let samples = Vec::from_iter(runs().map(sample));
         let one_work = points
             .iter()
             .all(|point| work_of(point) == work_of(&points[0]));
         let scaling = one_work.then(|| {
             Fit::new(&Vec::from_iter(
-                points
-                    .iter()
-                    .map(|point| (point.resources(), throughput(point))),
+                runs().map(|(resources, point)| (resources, throughput(point))),
             ))
         });
 
-        let by_retry_fraction = |(point, sample): (&Point, &QueueSample)| {
-            Some((
-                point.resources(),
-                retry_fraction(sample.setting.threads, sample.work, sample.throughput),
-                Watts(point.watts?),
-            ))
-        };
-        let power = match points
-            .iter()
+        let by_retry_fraction =
+            |((resources, point), sample): ((Resources, &Point), &QueueSample)| {
+                Some((
+                    resources,
+                    retry_fraction(sample.setting.threads, sample.work, sample.throughput),
+                    Watts(point.watts?),
+                ))
+            };
+        let power = match runs()
             .zip(&samples)
             .map(by_retry_fraction)
             .collect::<Option<Vec<_>>>()
@@ -126,6 +126,19 @@ impl ThroughputProfile {
     pub(crate) fn predict(&self, point: &Point) -> Result<Prediction<OpsPerSecond>, String> {
         self.steady_state(point)
             .map(|(_, throughput, _)| throughput)
+    }
+
+    /// The cores that are busy at `point`, going by the nearest run. Parked threads leave some idle.
+    pub(crate) fn busy_cores(&self, point: &Point) -> f64 {
+        let distance = |other: &Point| {
+            let work = ((work_of(other).0 + 100.0) / (work_of(point).0 + 100.0)).ln();
+            work.hypot((f64::from(other.threads) / f64::from(point.threads)).ln())
+        };
+        let nearest = (self.points.iter()).min_by(|a, b| distance(a).total_cmp(&distance(b)));
+        let share = nearest
+            .and_then(|run| run.busy_share)
+            .filter(|share| (0.0..=1.0).contains(share));
+        f64::from(point.threads) * share.unwrap_or(1.0)
     }
 
     /// `None` if power was not measured.
