@@ -1,13 +1,15 @@
 //! `perjoule compare`
 
 use super::console::Console;
-use crate::ground::{Error, Result, UNAVAILABLE, optional, require, table};
+use super::table_args::TableArguments;
+use crate::ground::{Error, Result, UNAVAILABLE, counted, optional, require, table};
+use crate::jobs::compare::{Compared, compare};
 use crate::stages::analysis::{Comparison, Metric, Shift};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
-    /// The earlier results: a folder, or a file of JSON Lines
+    /// The earlier results: a folder, a file of JSON Lines, a table, or a benchmarking tool's export
     #[arg(value_name = "A")]
     before: PathBuf,
     /// The later results
@@ -16,9 +18,11 @@ pub(super) struct Arguments {
     /// Ignore changes of up to this many percent, even beyond noise
     #[arg(long, value_name = "PERCENT", default_value_t = 5.0)]
     threshold: f64,
-    /// Exit with status 1 if a figure of A is worse in B, is missing there, or cannot be judged
+    /// Exit with status 1 if a run of B failed, or a figure of A is worse in B, is missing there, or cannot be judged
     #[arg(long)]
     fail_on_regression: bool,
+    #[command(flatten)]
+    table: TableArguments,
 }
 
 const VERDICTS: [(Shift, &str); 6] = [
@@ -36,7 +40,11 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<()> {
         "--threshold takes a percentage from 0 to under 100"
     );
     let (before, after) = (&arguments.before, &arguments.after);
-    let comparisons = crate::jobs::report::compare(before, after, arguments.threshold / 100.0)?;
+    let threshold = arguments.threshold / 100.0;
+    let Compared {
+        comparisons,
+        failed_after,
+    } = compare([before, after], &arguments.table.options(), threshold)?;
     let with = |verdict| {
         comparisons
             .iter()
@@ -72,13 +80,18 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<()> {
         .into_iter()
         .flat_map(with)
         .count();
-    match arguments.fail_on_regression && failing > 0 {
-        true => Err(Error::failed(format!(
-            "B is worse, missing or undecided in {}",
-            crate::ground::counted(failing, "figure")
-        ))),
-        false => Ok(()),
-    }
+    let complaint = match arguments.fail_on_regression {
+        true if failed_after > 0 => format!("B has {}", counted(failed_after, "failed run")),
+        true if failing > 0 => {
+            format!(
+                "B is worse, missing or undecided in {}",
+                counted(failing, "figure")
+            )
+        }
+        _ if comparisons.iter().any(|one| one.ratio.is_some()) => return Ok(()),
+        _ => "without the failed runs, the two have no setting in common".into(),
+    };
+    Err(Error::failed(complaint))
 }
 
 fn line(comparison: &Comparison, verdict: &str) -> Vec<String> {

@@ -1,9 +1,11 @@
 //! Reading text however it was saved, and writing files without losing any.
 
-use crate::ground::{Error, Result, require};
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use crate::ground::{Error, Result, counted, require};
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use std::fs::{self, File, Permissions};
 use std::io::{self, Read, Write};
+use std::os::fd::AsFd;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use tempfile::NamedTempFile;
@@ -25,14 +27,27 @@ pub(crate) fn line_at(text: &str, offset: usize) -> usize {
         + 1
 }
 
-/// A text file's content, with `\n` for every kind of line end.
+/// A text file's content, with `\n` for every kind of line end. `-` is standard input.
 pub(crate) fn read_text(path: &Path) -> Result<String> {
-    read_text_up_to(path, MAX_INPUT_BYTES)
+    read_text_in(path, None)
+}
+
+/// `encoding` serves for a file that is neither UTF-8 nor UTF-16.
+pub(crate) fn read_text_in(path: &Path, encoding: Option<&'static Encoding>) -> Result<String> {
+    text_of(path, read_bytes(path, MAX_INPUT_BYTES)?, encoding)
 }
 
 pub(crate) fn read_text_up_to(path: &Path, limit: u64) -> Result<String> {
+    text_of(path, read_bytes(path, limit)?, None)
+}
+
+fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
     let unreadable = |error| Error::in_file(path, format!("cannot read it: {error}"));
-    let file = File::open(path).map_err(unreadable)?;
+    let file = match path.as_os_str() == "-" {
+        true => io::stdin().as_fd().try_clone_to_owned().map(File::from),
+        false => File::open(path),
+    };
+    let file = file.map_err(unreadable)?;
     let shown = if limit >> 30 > 0 {
         format!("{} GiB", limit >> 30)
     } else {
@@ -44,10 +59,14 @@ pub(crate) fn read_text_up_to(path: &Path, limit: u64) -> Result<String> {
     }
     let mut bytes = Vec::new();
     (file.take(limit + 1).read_to_end(&mut bytes)).map_err(unreadable)?;
-    if bytes.len() as u64 > limit {
-        return Err(too_large());
+    match bytes.len() as u64 > limit {
+        true => Err(too_large()),
+        false => Ok(bytes),
     }
-    let (text, is_guess) = decode(bytes);
+}
+
+fn text_of(path: &Path, bytes: Vec<u8>, encoding: Option<&'static Encoding>) -> Result<String> {
+    let (text, doubt) = decode(bytes, encoding);
     // A log from a serial line can have a stray NUL or two.
     if text.matches('\0').count() > text.len() / 100 {
         return Err(Error::in_file(
@@ -55,12 +74,7 @@ pub(crate) fn read_text_up_to(path: &Path, limit: u64) -> Result<String> {
             "it is not text; save it as UTF-8 text or CSV",
         ));
     }
-    if is_guess {
-        tracing::warn!(
-            "{} is not UTF-8, and is read as Windows-1252; if names look wrong, save it as UTF-8",
-            path.display()
-        );
-    }
+    doubt.inspect(|doubt| tracing::warn!("{} {doubt}", path.display()));
     // Old Windows tools end a file with Ctrl-Z.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\x1a');
     Ok(match text.contains('\r') {
@@ -72,32 +86,50 @@ pub(crate) fn read_text_up_to(path: &Path, limit: u64) -> Result<String> {
     })
 }
 
-/// Anything that is neither marked, UTF-16 nor UTF-8 is taken for Windows-1252, and said to be a guess.
-/// Numbers and column names are ASCII, so a wrong guess can garble only labels.
-fn decode(bytes: Vec<u8>) -> (String, bool) {
+/// The text, and what the user should know of how it was read.
+fn decode(bytes: Vec<u8>, given: Option<&'static Encoding>) -> (String, Option<String>) {
     let zeros_at = |parity| {
-        bytes
-            .iter()
-            .take(512)
-            .skip(parity)
-            .step_by(2)
-            .filter(|&&b| b == 0)
-            .count()
+        let every_other = bytes.iter().take(512).skip(parity).step_by(2);
+        every_other.filter(|&&byte| byte == 0).count()
     };
     let many = bytes.len().min(512) / 4;
-    let encoding = match Encoding::for_bom(&bytes) {
-        Some((marked, _)) => marked,
-        None if zeros_at(1) > many => UTF_16LE,
-        None if zeros_at(0) > many => UTF_16BE,
-        None => {
-            let as_code_page = |bytes: &[u8]| WINDOWS_1252.decode(bytes).0.into_owned();
-            return String::from_utf8(bytes).map_or_else(
-                |error| (as_code_page(error.as_bytes()), true),
-                |text| (text, false),
-            );
-        }
+    let marked = (Encoding::for_bom(&bytes).map(|(marked, _)| marked))
+        .or((zeros_at(1) > many).then_some(UTF_16LE))
+        .or((zeros_at(0) > many).then_some(UTF_16BE));
+    if let Some(encoding) = marked {
+        return (encoding.decode(&bytes).0.into_owned(), None);
+    }
+    let bytes = match String::from_utf8(bytes) {
+        Ok(text) => return (text, None),
+        Err(error) => error.into_bytes(),
     };
-    (encoding.decode(&bytes).0.into_owned(), false)
+    let (encoding, doubt) = given.map_or_else(|| guess_encoding(&bytes), |given| (given, None));
+    (encoding.decode(&bytes).0.into_owned(), doubt)
+}
+
+/// Numbers and column names are ASCII, so a wrong guess can garble only labels.
+fn guess_encoding(bytes: &[u8]) -> (&'static Encoding, Option<String>) {
+    /// Enough lines to tell, since the detector is slow.
+    const EVIDENCE: usize = 1 << 18;
+    let (mut whole, mut broken) = (0, 0);
+    for chunk in bytes.utf8_chunks() {
+        whole += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+        broken += usize::from(!chunk.invalid().is_empty());
+    }
+    if whole > 2 * broken {
+        let damage = counted(broken, "damaged character");
+        return (UTF_8, Some(format!("is UTF-8 with {damage}")));
+    }
+    let lines = bytes.split_inclusive(|&byte| byte == b'\n');
+    let telling = lines.filter(|line| !line.is_ascii()).flatten();
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(&Vec::from_iter(telling.copied().take(EVIDENCE)), false);
+    let encoding = detector.guess(None, Utf8Detection::Deny);
+    let doubt = format!(
+        "is not UTF-8, and is read as {}; if names look wrong, save it as UTF-8",
+        encoding.name()
+    );
+    (encoding, Some(doubt))
 }
 
 /// A file that has been shown to be writable, before the work that fills it.

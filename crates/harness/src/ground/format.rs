@@ -66,6 +66,19 @@ pub(crate) fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
+/// Such as `line 4`, or `9 lines (4, 5, 7, 8, 12, …)`. `None` if there are none.
+pub(crate) fn lines_named(lines: impl IntoIterator<Item = usize>) -> Option<String> {
+    let mut lines = lines.into_iter();
+    let first = Vec::from_iter(lines.by_ref().take(5).map(|line| line.to_string()));
+    let list = first.join(", ");
+    match (first.len(), lines.count()) {
+        (0, _) => None,
+        (1, _) => Some(format!("line {list}")),
+        (count, 0) => Some(format!("{count} lines ({list})")),
+        (count, more) => Some(format!("{} lines ({list}, …)", count + more)),
+    }
+}
+
 /// Such as `45 s` or `2.5 h`.
 pub(crate) fn duration(seconds: f64) -> String {
     match seconds {

@@ -1,17 +1,16 @@
 //! Rows from other tools' logs.
 
-use crate::ground::{Error, Result, read_text};
+use crate::ground::{Result, read_text_in};
 use crate::results::{EnergySource, FORMAT_VERSION};
-use crate::stages::import::{self, Amount, Interval};
+use crate::stages::import::{self, Amount, Domain, ImportOptions, Interval, Log, Span};
 use serde::Serialize;
-use std::num::NonZeroU32;
 use std::path::PathBuf;
 
-/// What the tool could not know, for `fit`.
+/// How it was run, for `fit`. The user's word goes before the log's.
 #[derive(Clone, Copy, Serialize)]
 pub(crate) struct Labels {
-    pub(crate) threads: Option<NonZeroU32>,
-    pub(crate) sockets: Option<NonZeroU32>,
+    pub(crate) threads: Option<usize>,
+    pub(crate) sockets: Option<usize>,
     pub(crate) freq_ghz: Option<f64>,
     pub(crate) ops_per_s: Option<f64>,
 }
@@ -20,8 +19,12 @@ pub(crate) struct Labels {
 pub(crate) struct Imported {
     format_version: u32,
     pub(crate) tool: &'static str,
+    span: Span,
+    pub(crate) structure: Option<String>,
+    pub(crate) job: Option<String>,
     #[serde(flatten)]
-    labels: Labels,
+    pub(crate) labels: Labels,
+    pub(crate) freq_observed_ghz: Option<f64>,
     pub(crate) seconds: Option<f64>,
     package_j: Option<f64>,
     core_j: Option<f64>,
@@ -36,36 +39,63 @@ pub(crate) struct Imported {
     pub(crate) total_j: Option<f64>,
     pub(crate) watts: Option<f64>,
     joules_per_op: Option<f64>,
-    energy_source: Option<EnergySource>,
+    energy_source: EnergySource,
+    energy_scope: Option<&'static str>,
+}
+
+/// What holds for a whole file, so that its totals all cover the same.
+#[derive(Clone, Copy)]
+struct Coverage {
+    tool: &'static str,
+    has_dram: bool,
+    scope: Option<&'static str>,
+}
+
+impl Coverage {
+    fn of(tool: &'static str, log: &Log) -> Self {
+        let has = |domain| log.intervals.iter().any(|one| one[domain].is_some());
+        let scope = match (log.covers_nodes, has(Domain::Total)) {
+            (true, _) => Some("node"),
+            (_, false) => Some("sockets"),
+            _ => None,
+        };
+        Self {
+            tool,
+            has_dram: has(Domain::Dram),
+            scope,
+        }
+    }
 }
 
 impl Imported {
-    /// `has_dram` is true for a whole file, so that its totals all cover the same.
-    fn new(tool: &'static str, interval: &Interval, has_dram: bool, labels: Labels) -> Self {
+    fn new(file: Coverage, interval: Interval, given: Labels) -> Self {
         let seconds = interval.seconds;
-        let amounts = [
-            interval.package,
-            interval.cores,
-            interval.dram,
-            interval.platform,
-            interval.wall,
-        ];
         let in_unit = |convert: fn(Amount, Option<f64>) -> Option<f64>| {
-            let figures @ [package, _, dram, _, wall] =
-                amounts.map(|amount| convert(amount?, seconds));
-            let with_dram = if has_dram {
-                package.zip(dram).map(|(a, b)| a + b)
-            } else {
-                package
+            let figures @ [package, _, dram, _, wall, total] =
+                Domain::ALL.map(|domain| convert(interval[domain]?, seconds));
+            let with_dram = match file.has_dram {
+                true => package.zip(dram).map(|(a, b)| a + b),
+                false => package,
             };
-            (figures, wall.or(with_dram))
+            (figures, wall.or(total).or(with_dram))
         };
-        let ([package_j, core_j, dram_j, platform_j, wall_j], total_j) = in_unit(Amount::joules);
-        let ([package_w, core_w, dram_w, platform_w, wall_w], watts) = in_unit(Amount::watts);
+        let ([package_j, core_j, dram_j, platform_j, wall_j, _], total_j) = in_unit(Amount::joules);
+        let ([package_w, core_w, dram_w, platform_w, wall_w, _], watts) = in_unit(Amount::watts);
+        // Processors are set in steps of 100 MHz, so runs at one setting get one figure.
+        let nearest_setting = interval.ghz.map(|ghz| (ghz * 10.0).round() / 10.0);
         Self {
             format_version: FORMAT_VERSION,
-            tool,
-            labels,
+            tool: file.tool,
+            span: interval.span,
+            labels: Labels {
+                threads: given.threads.or(interval.threads),
+                sockets: given.sockets.or(interval.sockets),
+                freq_ghz: given.freq_ghz.or(nearest_setting),
+                ..given
+            },
+            freq_observed_ghz: interval.ghz,
+            structure: interval.name,
+            job: interval.job,
             seconds,
             package_j,
             core_j,
@@ -79,40 +109,27 @@ impl Imported {
             wall_w,
             total_j,
             watts,
-            joules_per_op: watts.zip(labels.ops_per_s).map(|(watts, ops)| watts / ops),
-            energy_source: amounts
-                .iter()
-                .any(Option::is_some)
-                .then_some(EnergySource::Measured),
+            joules_per_op: watts.zip(given.ops_per_s).map(|(watts, ops)| watts / ops),
+            energy_source: EnergySource::Measured,
+            energy_scope: file.scope,
         }
     }
 }
 
-/// `seconds` is the length of a run or interval whose file does not tell.
 pub(crate) fn import(
     files: &[PathBuf],
-    seconds: Option<f64>,
+    options: &ImportOptions,
     labels: Labels,
 ) -> Result<Vec<Imported>> {
     let mut rows = Vec::new();
     for path in files {
-        let (tool, mut log) =
-            import::parse(&read_text(path)?).map_err(|cause| Error::in_file(path, cause))?;
-        for interval in &mut log.intervals {
-            interval.seconds = interval.seconds.or(seconds);
+        let text = read_text_in(path, options.text.encoding)?;
+        let (tool, log) = import::parse(path, &text, options)?;
+        for note in log.notes() {
+            tracing::warn!("{}: {note}", path.display());
         }
-        if log.intervals.iter().any(|run| run.seconds.is_none()) {
-            log.notes.push("it does not say how long was measured; pass --seconds to get both joules and watts".into());
-        }
-        log.notes
-            .iter()
-            .for_each(|note| tracing::warn!("{}: {note}", path.display()));
-        let has_dram = log.intervals.iter().any(|interval| interval.dram.is_some());
-        rows.extend(
-            log.intervals
-                .iter()
-                .map(|interval| Imported::new(tool, interval, has_dram, labels)),
-        );
+        let (file, intervals) = (Coverage::of(tool, &log), log.intervals.into_iter());
+        rows.extend(intervals.map(|interval| Imported::new(file, interval, labels)));
     }
     Ok(rows)
 }

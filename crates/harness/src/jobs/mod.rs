@@ -4,6 +4,7 @@
 pub(crate) mod advise;
 pub(crate) mod bench;
 pub(crate) mod campaign;
+pub(crate) mod compare;
 pub(crate) mod doctor;
 pub(crate) mod fit;
 pub(crate) mod folder;

@@ -1,13 +1,26 @@
-//! Reports on stored results, and comparisons of them.
+//! Reports on stored results.
 
 use crate::ground::{Error, OutputFile, Result, TableOptions};
 use crate::results::{Results, Row, groups};
-use crate::stages::analysis::{self, Comparison, verdicts};
+use crate::stages::analysis::verdicts;
 use crate::stages::page::Page;
 use std::path::Path;
 
 /// From files, and the folders of studies, benchmarks and sweeps, finished or not.
 pub(crate) fn read(paths: &[impl AsRef<Path>], options: &TableOptions) -> Result<Results> {
+    let results = read_whatever_ran(paths, options)?;
+    match results.len() == results.failed_runs {
+        true => Err(Error::failed(
+            "every run failed, so there is nothing to report",
+        )),
+        false => Ok(results),
+    }
+}
+
+pub(super) fn read_whatever_ran(
+    paths: &[impl AsRef<Path>],
+    options: &TableOptions,
+) -> Result<Results> {
     let mut results = Results::default();
     for path in paths.iter().map(AsRef::as_ref) {
         let before = results.len();
@@ -15,6 +28,7 @@ pub(crate) fn read(paths: &[impl AsRef<Path>], options: &TableOptions) -> Result
             results.rows.extend(swept.rows);
             results.simulated.extend(swept.simulated);
             results.notes.extend(swept.notes);
+            results.failed_runs += swept.failed_runs;
         } else {
             results.read(path, options)?;
         }
@@ -24,11 +38,6 @@ pub(crate) fn read(paths: &[impl AsRef<Path>], options: &TableOptions) -> Result
     }
     results.rows = Row::pool(results.rows);
     Ok(results)
-}
-
-pub(crate) fn compare(before: &Path, after: &Path, threshold: f64) -> Result<Vec<Comparison>> {
-    let side = |path| read(&[path], &TableOptions::default());
-    analysis::compare([&side(before)?, &side(after)?], threshold)
 }
 
 fn page(results: &Results, margin: f64) -> Result<Page> {

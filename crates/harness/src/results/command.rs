@@ -1,6 +1,7 @@
 //! A row of `measure` or `import` as a result row, whose operation is one run.
 
 use super::{Build, EnergySource, Machine, Row, Sample};
+use crate::ground::printable;
 use serde::Deserialize;
 
 /// The fields of either that a result row has a place for.
@@ -9,6 +10,10 @@ pub(crate) struct CommandRow {
     #[serde(default)]
     command: Vec<String>,
     tool: Option<String>,
+    structure: Option<String>,
+    span: Option<String>,
+    sockets: Option<usize>,
+    run: Option<usize>,
     threads: Option<usize>,
     ops_per_s: Option<f64>,
     seconds: Option<f64>,
@@ -36,6 +41,15 @@ pub(crate) struct CommandRow {
 }
 
 impl CommandRow {
+    /// Which run failed and how, if it did. It is then no result.
+    pub(crate) fn failure(&self) -> Option<String> {
+        let status = self.exit_status.filter(|&status| status != 0)?;
+        let (run, command) = (self.run.unwrap_or(1), printable(&self.command.join(" ")));
+        Some(format!(
+            "run {run} of `{command}` ended with status {status}"
+        ))
+    }
+
     /// As a run of `ops` operations. `None` if neither its time nor its rate is known.
     pub(crate) fn into_row(mut self, ops: u64) -> Option<Row> {
         let watts = |joules: Option<f64>| Some(joules? / self.seconds?);
@@ -55,12 +69,14 @@ impl CommandRow {
             dram_w: watts(self.dram_j),
             ..Sample::default()
         };
-        let failure = self.exit_status.filter(|&status| status != 0);
-        self.warnings
-            .extend(failure.map(|status| format!("the command ended with status {status}")));
+        if self.ops_per_s.is_none() && self.span.as_deref() == Some("interval") {
+            let doubt = "an operation here is one interval of a log, so only the power means anything; import it with --ops-per-s";
+            self.warnings.push(doubt.into());
+        }
         let mut row = Row {
             workload: "command".into(),
-            structure: self.tool.unwrap_or_else(|| self.command.join(" ")),
+            structure: (self.structure.or(self.tool)).unwrap_or_else(|| self.command.join(" ")),
+            sockets: self.sockets.unwrap_or_default(),
             threads: self.threads.unwrap_or_default(),
             freq_ghz: self.freq_ghz,
             freq_observed_ghz: self.freq_observed_ghz,

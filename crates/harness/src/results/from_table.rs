@@ -29,6 +29,15 @@ const TEXTS: [&str; 19] = [
     "machine_huge_pages",
     "build_commit",
 ];
+/// The fields that are no copy of a cell.
+const APART: [&str; 6] = [
+    "samples",
+    "ops_per_s",
+    "watts",
+    "joules_per_op",
+    "seconds",
+    "ops",
+];
 const FLAGS: [&str; 3] = ["fixed_iterations", "lengthened", "machine_virtual_machine"];
 
 /// A field of a row that the table has a column for.
@@ -61,7 +70,7 @@ impl Template {
                 );
             }
             self.rest.push('}');
-        } else if let Some(index) = table.position(name).filter(|_| name != "samples") {
+        } else if let Some(index) = table.position(name).filter(|_| !APART.contains(&name)) {
             let is_text = value.is_string() || TEXTS.contains(&name);
             let before = std::mem::take(&mut self.rest);
             self.fields.push(Field {
@@ -129,7 +138,15 @@ impl Field {
 }
 
 pub(super) fn rows_of(table: &Table, path: &Path, options: &TableOptions) -> Result<Vec<Row>> {
-    table.require(&[Column::Threads, Column::Throughput])?;
+    // Programs can be compared without knowing their threads.
+    let is_named = table.has(Column::Structure);
+    table.require(&[Column::Threads, Column::Throughput][usize::from(is_named)..])?;
+    if table.has(Column::Joules) && !table.has(Column::Watts) {
+        tracing::warn!(
+            "{}: its joules are left out, since it has neither a run's time nor its ops",
+            path.display()
+        );
+    }
     let blank = serde_json::json!(Row {
         workload: "table".into(),
         structure: name_for(path),
@@ -139,10 +156,19 @@ pub(super) fn rows_of(table: &Table, path: &Path, options: &TableOptions) -> Res
     let mut template = Template::default();
     template.add(table, "", &blank);
     let row = |record: Record| -> Result<Row> {
-        record
-            .number(Column::Threads)
-            .and(record.number(Column::Throughput))?;
-        let mut row = template.fill(record)?;
+        if !is_named {
+            record.number(Column::Threads)?;
+        }
+        let mut row = Row {
+            ops_per_s: record.number(Column::Throughput)?,
+            watts: record.optional(Column::Watts)?,
+            joules_per_op: record.optional(Column::JoulesPerOp)?,
+            ..template.fill(record)?
+        };
+        // They only describe the row. A table that needs them has had them checked by now.
+        let [seconds, ops] = [Column::Seconds, Column::Operations]
+            .map(|column| record.optional(column).ok().flatten());
+        (row.seconds, row.ops) = (seconds.unwrap_or(0.0), ops.unwrap_or(0.0) as u64);
         let format_version = row.format_version;
         (Version { format_version }.check(FORMAT_VERSION)).map_err(|cause| record.error(cause))?;
         for (knob, value) in own.values(record)?.iter() {
@@ -152,9 +178,7 @@ pub(super) fn rows_of(table: &Table, path: &Path, options: &TableOptions) -> Res
                 knob.role() == Role::Question,
             );
         }
-        row.joules_per_op = row
-            .joules_per_op
-            .or(row.watts.map(|watts| watts / row.ops_per_s));
+        row.joules_per_op = (row.joules_per_op).or(row.watts.map(|watts| watts / row.ops_per_s));
         // As for `fit`, power that a table does not label was measured by its author, unless it names a profile.
         let unlabelled = match row.energy_profile {
             Some(_) => EnergySource::Estimated,

@@ -3,7 +3,8 @@
 use super::store::{JSON_LINES, SIMULATED};
 use super::{CommandRow, FORMAT_VERSION, Row, Simulated, from_table};
 use crate::ground::{
-    Error, MAX_INPUT_BYTES, Result, Table, TableOptions, Version, json_start, line_at, read_text,
+    Error, MAX_INPUT_BYTES, Result, Table, TableOptions, Version, counted, is_json_export,
+    json_start, line_at, read_text_in,
 };
 use rayon::prelude::*;
 use serde::Deserialize;
@@ -13,8 +14,9 @@ use std::io::{BufRead, BufReader};
 use std::path::Path;
 
 const LINES_AT_A_TIME: usize = 1024;
-const REMEDY: &str =
-    "give a folder of results, JSON Lines from perjoule, or a table with threads and ops_per_s";
+/// The most failed runs that a note names.
+const NAMED: usize = 10;
+const REMEDY: &str = "give a folder of results, JSON Lines from perjoule, or a table with threads and ops_per_s or seconds";
 
 #[derive(Default)]
 pub(crate) struct Results {
@@ -22,6 +24,8 @@ pub(crate) struct Results {
     pub(crate) simulated: Vec<Simulated>,
     /// For the top of a report.
     pub(crate) notes: Vec<String>,
+    /// How many runs are not among the rows because they failed. The notes name them.
+    pub(crate) failed_runs: usize,
 }
 
 impl From<Vec<Row>> for Results {
@@ -46,8 +50,9 @@ impl Results {
         }
     }
 
+    /// With the failed runs.
     pub(crate) fn len(&self) -> usize {
-        self.rows.len() + self.simulated.len()
+        self.rows.len() + self.simulated.len() + self.failed_runs
     }
 
     fn read_file(&mut self, path: &Path, options: &TableOptions) -> Result<()> {
@@ -56,8 +61,8 @@ impl Results {
             return Ok(());
         }
         self.rows.truncate(before);
-        let text = read_text(path)?;
-        match json_start(&text) {
+        let text = read_text_in(path, options.encoding)?;
+        match json_start(&text).filter(|_| !is_json_export(&text)) {
             _ if text.trim().is_empty() => Ok(()),
             Some(start) => self.parse(path, &text, start),
             None => {
@@ -65,6 +70,10 @@ impl Results {
                     Error::usage(format!("{error}\nIt is not perjoule's results; {REMEDY}"))
                 })?;
                 drop(text);
+                if let Some((count, note)) = table.failed_runs() {
+                    self.failed_runs += count;
+                    self.notes.push(format!("In {}, {note}.", path.display()));
+                }
                 self.rows
                     .extend(from_table::rows_of(&table, path, options)?);
                 Ok(())
@@ -102,7 +111,7 @@ impl Results {
 
     fn parse(&mut self, path: &Path, text: &str, start: usize) -> Result<()> {
         let mut values = serde_json::Deserializer::from_str(&text[start..]).into_iter::<Value>();
-        let mut runs = Vec::new();
+        let (mut runs, mut failures) = (Vec::new(), Vec::new());
         while let Some(value) = values.next() {
             let value = value.map_err(|error| {
                 let cause = if error.is_eof() {
@@ -116,17 +125,31 @@ impl Results {
                     cause,
                 )
             })?;
-            let added = self.add(value, &mut runs);
+            let added = self.add(value, &mut runs, &mut failures);
             added.map_err(|cause| {
                 Error::at_line(path, line_at(text, start + values.byte_offset()), cause)
             })?;
         }
         self.rows.extend(Row::pool(runs));
+        if !failures.is_empty() {
+            self.failed_runs += failures.len();
+            let (path, count) = (path.display(), counted(failures.len(), "failed run"));
+            let more = if failures.len() > NAMED { "; …" } else { "" };
+            failures.truncate(NAMED);
+            let note = format!("{path}: {count} left out: {}{more}", failures.join("; "));
+            tracing::warn!("{note}");
+            self.notes.push(note);
+        }
         Ok(())
     }
 
     /// Rows of `measure` and `import` are single runs, and go to `runs`.
-    fn add(&mut self, value: Value, runs: &mut Vec<Row>) -> Result<(), String> {
+    fn add(
+        &mut self,
+        value: Value,
+        runs: &mut Vec<Row>,
+        failures: &mut Vec<String>,
+    ) -> Result<(), String> {
         let foreign = |cause: &dyn std::fmt::Display| {
             format!("it is not perjoule's results: {cause}; {REMEDY}")
         };
@@ -145,10 +168,11 @@ impl Results {
                 .push(serde_json::from_value(value).map_err(malformed)?);
         } else if is_run {
             let run: CommandRow = serde_json::from_value(value).map_err(malformed)?;
-            runs.push(
-                run.into_row(1)
-                    .ok_or("it has no time; import it with --seconds or --ops-per-s")?,
-            );
+            let untimed = "it has no time; import it with --seconds or --ops-per-s";
+            match run.failure() {
+                Some(failure) => failures.push(failure),
+                None => runs.push(run.into_row(1).ok_or(untimed)?),
+            }
         } else {
             self.rows
                 .push(serde_json::from_value(value).map_err(malformed)?);

@@ -108,3 +108,37 @@ fn a_measured_commands_threads_are_unknown_and_not_zero() {
         Some(&Value::Null)
     );
 }
+
+#[test]
+fn a_run_that_crashes_at_once_is_no_improvement() {
+    let sandbox = Sandbox::new();
+    let good = json_rows(&std::fs::read_to_string(format!("{STORED}/measure.jsonl")).unwrap());
+    let mut crashed = good[1].clone();
+    (crashed["exit_status"], crashed["seconds"]) = (json!(3), json!(1e-5));
+    assert_eq!(
+        verdicts(&sandbox, [&good, &[&good[..], &[crashed.clone()]].concat()]),
+        (vec!["unchanged".into()], Some(1))
+    );
+    sandbox.succeed("report b --out page.html");
+    assert!(sandbox.read("page.html").contains("ended with status 3"));
+
+    sandbox.write_rows("b", &[crashed]);
+    for line in [
+        "compare a b --fail-on-regression",
+        "compare a b",
+        "compare b a",
+        "report b --out none.html",
+    ] {
+        let Outcome {
+            status,
+            stdout,
+            stderr,
+        } = sandbox.run(line);
+        assert!(
+            status == Some(1)
+                && !stdout.contains("better")
+                && stderr.contains("run 2 of `sleep 0.01` ended with status 3"),
+            "{line}: {stdout}{stderr}"
+        );
+    }
+}

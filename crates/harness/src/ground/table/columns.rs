@@ -1,6 +1,6 @@
-//! What headers mean, and in which units.
+//! The columns that perjoule knows, and the values that each may hold.
 
-use std::str::FromStr;
+use super::units::Scale;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Column {
@@ -17,100 +17,100 @@ pub(crate) enum Column {
     UpdatePercent,
     ConsumerWork,
     Units,
+    /// Of a whole run, as are the next two.
+    Seconds,
+    Joules,
+    Operations,
+    ExitStatus,
 }
 
-/// The factor that turns a column's numbers into its standard unit, if the header gives one.
-pub(super) type Unit = Option<f64>;
-
-/// What a header stands for, if anything.
-pub(super) type Meaning = Option<(Column, Unit)>;
-
-struct Spelling {
-    column: Column,
+pub(super) struct Spelling {
+    pub(super) column: Column,
     /// The standard header.
-    name: &'static str,
+    pub(super) name: &'static str,
     /// In lower case, without separators and unit.
-    aliases: &'static [&'static str],
-    units: &'static [(&'static str, f64)],
+    pub(super) aliases: &'static [&'static str],
 }
 
-const fn spelling(
-    column: Column,
-    name: &'static str,
-    aliases: &'static [&'static str],
-    units: &'static [(&'static str, f64)],
-) -> Spelling {
-    Spelling {
-        column,
-        name,
-        aliases,
-        units,
-    }
+macro_rules! spellings {
+    ($($column:ident, $name:literal, $aliases:expr;)*) => {
+        &[$(Spelling { column: Column::$column, name: $name, aliases: &$aliases }),*]
+    };
 }
-
-const TIME_UNITS: &[(&str, f64)] = &[
-    ("ns", 1.0),
-    ("us", 1e3),
-    ("µs", 1e3),
-    ("μs", 1e3),
-    ("ms", 1e6),
-];
 
 /// In the order of [`Column`].
 #[rustfmt::skip]
-const SPELLINGS: &[Spelling] = &[
-    spelling(Column::Structure, "structure", &["structure", "datastructure", "queue", "implementation"], &[]),
-    spelling(Column::Threads, "threads", &["threads", "thread", "nthreads", "numthreads", "threadcount", "workers", "cores", "shaves"], &[]),
-    spelling(Column::Sockets, "sockets", &["sockets", "nsockets", "numsockets", "packages"], &[]),
-    spelling(Column::Frequency, "freq_ghz", &["freq", "frequency", "clock", "cpufreq", "cpufrequency", ""],
-        &[("ghz", 1.0), ("mhz", 1e-3), ("khz", 1e-6), ("hz", 1e-9)]),
-    spelling(Column::Work, "work_ns", &["work", "parallelwork"], TIME_UNITS),
-    spelling(Column::Throughput, "ops_per_s", &["throughput", "bandwidth", ""],
-        &[("opspers", 1.0), ("opspersec", 1.0), ("opspersecond", 1.0), ("oppers", 1.0), ("1pers", 1.0), ("kopspers", 1e3), ("mopspers", 1e6), ("mops", 1e6)]),
-    spelling(Column::Watts, "watts", &["power", "totalpower", "avgpower", "watts", "watt", ""], &[("milliwatts", 1e-3), ("w", 1.0), ("watts", 1.0), ("mw", 1e-3), ("kw", 1e3)]),
-    spelling(Column::JoulesPerOp, "joules_per_op", &["energyperop", "joulesperop"], &[("j", 1.0), ("mj", 1e-3), ("uj", 1e-6), ("µj", 1e-6), ("nj", 1e-9)]),
-    spelling(Column::EnergySource, "energy_source", &["energysource"], &[]),
-    spelling(Column::Mode, "mode", &["mode"], &[]),
-    spelling(Column::UpdatePercent, "update_percent", &["updatepercent", "update", "updates"], &[]),
-    spelling(Column::ConsumerWork, "consumer_work_ns", &["consumerwork"], TIME_UNITS),
-    spelling(Column::Units, "units", &["units"], &[]),
-];
+pub(super) const SPELLINGS: &[Spelling] = spellings! {
+    Structure, "structure", ["structure", "datastructure", "queue", "implementation"];
+    Threads, "threads", ["threads", "thread", "nthreads", "numthreads", "threadcount", "workers", "cores", "shaves"];
+    Sockets, "sockets", ["sockets", "nsockets", "numsockets", "packages"];
+    Frequency, "freq_ghz", ["freq", "frequency", "clock", "cpufreq", "cpufrequency"];
+    Work, "work_ns", ["work", "parallelwork"];
+    Throughput, "ops_per_s", ["throughput", "bandwidth"];
+    Watts, "watts", ["power", "watts", "watt"];
+    JoulesPerOp, "joules_per_op", ["energyperop", "joulesperop"];
+    EnergySource, "energy_source", ["energysource"];
+    Mode, "mode", ["mode"];
+    UpdatePercent, "update_percent", ["updatepercent", "update", "updates"];
+    ConsumerWork, "consumer_work_ns", ["consumerwork"];
+    Units, "units", ["units"];
+    Seconds, "seconds", ["time", "seconds", "runtime", "elapsed", "elapsedtime", "duration", "walltime", "wallclock",
+        "wallclocktime", "wall", "realtime", "real", "exectime", "executiontime", "runningtime"];
+    Joules, "joules", ["energy", "joules", "energyconsumed", "consumedenergy", "energyconsumption", "total"];
+    Operations, "ops", ["ops", "operations", "numops"];
+    ExitStatus, "exit_status", ["exitstatus", "exitcode", "returncode"];
+};
 
 /// No processor runs outside this, in GHz. It spans less than 1000, so it fixes the unit.
 const PLAUSIBLE_GHZ: std::ops::RangeInclusive<f64> = 0.05..=20.0;
 
+/// How a column's numbers become its standard unit.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Conversion {
+    Unstated,
+    Times(Scale),
+    /// As from a time per operation to a rate.
+    Inverse(Scale),
+    /// Why they cannot. It is an error only to a command that needs the column.
+    Refused(String),
+}
+
 impl Column {
-    fn spelling(self) -> &'static Spelling {
-        &SPELLINGS[self as usize]
-    }
-
     pub(crate) fn name(self) -> &'static str {
-        self.spelling().name
-    }
-
-    /// The column that `header` names, and the factor from its unit to the standard one.
-    pub(crate) fn of_header(header: &str) -> Option<(Self, f64)> {
-        meaning(header, &[]).map(|(column, unit)| (column, unit.unwrap_or(1.0)))
+        SPELLINGS[self as usize].name
     }
 
     pub(super) fn is_numeric(self) -> bool {
-        !matches!(
-            self,
-            Self::Structure | Self::EnergySource | Self::Mode | Self::Units
-        )
+        use Column::*;
+        !matches!(self, Structure | EnergySource | Mode | Units | ExitStatus)
+    }
+
+    /// Whether it tells what came of a run, rather than how that was run.
+    pub(super) fn is_result(self) -> bool {
+        use Column::*;
+        self.is_of_whole_run()
+            || matches!(
+                self,
+                Throughput | Watts | JoulesPerOp | EnergySource | ExitStatus
+            )
+    }
+
+    /// These serve only to work out rates and power that a table lacks.
+    pub(super) fn is_of_whole_run(self) -> bool {
+        matches!(self, Self::Seconds | Self::Joules | Self::Operations)
     }
 
     /// The error completes "the value is …, which".
-    pub(super) fn standardise(self, number: f64, unit: Unit) -> Result<f64, &'static str> {
-        // Dividing by 1000 is exact where multiplying by 0.001 is not.
-        let convert = |factor: f64| {
-            if factor < 1.0 {
-                number / factor.recip().round()
-            } else {
-                number * factor
-            }
+    pub(super) fn standardise(
+        self,
+        number: f64,
+        conversion: &Conversion,
+    ) -> Result<f64, &'static str> {
+        let value = match conversion {
+            Conversion::Times(scale) => scale.apply(number),
+            Conversion::Inverse(scale) => Scale::ONE.over(*scale).apply(1.0) / number,
+            _ => number,
         };
-        let value = convert(unit.unwrap_or(1.0));
         match self {
             Self::Threads | Self::Sockets
                 if value.fract() != 0.0 || !(1.0..=1e6).contains(&value) =>
@@ -118,10 +118,12 @@ impl Column {
                 Err("is not a whole number from 1 to a million")
             }
             Self::Frequency => {
-                let factors = self.spelling().units.iter().map(|unit| unit.1);
-                let mut candidates = factors
-                    .filter(|&f| unit.is_none_or(|unit| unit == f))
-                    .map(convert);
+                let guesses = if *conversion == Conversion::Unstated {
+                    4
+                } else {
+                    1
+                };
+                let mut candidates = (0..guesses).map(|step| Scale::ten_to(-3 * step).apply(value));
                 (candidates.find(|ghz| PLAUSIBLE_GHZ.contains(ghz)))
                     .ok_or("is no processor's frequency; put the unit in the header, as in \"Frequency (MHz)\"")
             }
@@ -129,125 +131,15 @@ impl Column {
                 Err("is not a whole number from 0 to 100")
             }
             Self::Work | Self::ConsumerWork if value < 0.0 => Err("is negative"),
-            Self::Throughput | Self::Watts | Self::JoulesPerOp if value <= 0.0 => {
+            _ if self.is_result() && number <= 0.0 => {
                 Err("is not positive; leave out rows that were not measured")
+            }
+            _ if !value.is_finite() => Err("is out of range"),
+            // Thirty years.
+            Self::Seconds if value > 1e9 => {
+                Err("is a date, and no run's length; read a meter's log with `perjoule import`")
             }
             _ => Ok(value),
         }
     }
-}
-
-/// `--column NAME=HEADER`.
-#[derive(Clone, Debug)]
-pub(crate) struct ColumnMapping {
-    column: Column,
-    header: String,
-}
-
-impl ColumnMapping {
-    /// An error if a setting's header is not among `meanings`. Results may be absent, as among candidates.
-    pub(super) fn require_among(&self, meanings: &[Meaning]) -> Result<(), String> {
-        let is_result = matches!(
-            self.column,
-            Column::Throughput | Column::Watts | Column::JoulesPerOp | Column::EnergySource
-        );
-        match is_result
-            || meanings.is_empty()
-            || meanings
-                .iter()
-                .flatten()
-                .any(|meaning| meaning.0 == self.column)
-        {
-            true => Ok(()),
-            false => Err(format!(
-                "it has no header {:?}; correct --column {}=HEADER",
-                self.header,
-                self.column.name()
-            )),
-        }
-    }
-}
-
-impl FromStr for ColumnMapping {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let mapping = text.split_once('=').and_then(|(name, header)| {
-            let column = SPELLINGS
-                .iter()
-                .find(|spelling| spelling.name == name)?
-                .column;
-            let header = header.to_owned();
-            Some(Self { column, header })
-        });
-        let names = || Vec::from_iter(SPELLINGS.iter().map(|spelling| spelling.name)).join(", ");
-        mapping.ok_or_else(|| format!("write NAME=HEADER, with NAME one of {}", names()))
-    }
-}
-
-pub(super) fn squeeze(header: &str) -> String {
-    let lower = header.to_lowercase().replace('/', "per");
-    lower.chars().filter(|c| c.is_alphanumeric()).collect()
-}
-
-/// Whatever their case and separators.
-pub(crate) fn is_among(header: &str, names: &[impl AsRef<str>]) -> bool {
-    let header = squeeze(header);
-    names.iter().any(|name| squeeze(name.as_ref()) == header)
-}
-
-/// What `header` stands for, going by the user's mappings first.
-pub(super) fn meaning(header: &str, mappings: &[ColumnMapping]) -> Meaning {
-    let squeezed = squeeze(header);
-    let unit_of = |spelling: &Spelling, text: &str| {
-        spelling
-            .units
-            .iter()
-            .find(|unit| unit.0 == text)
-            .map(|unit| unit.1)
-    };
-    if let Some(mapping) = mappings
-        .iter()
-        .find(|mapping| squeeze(&mapping.header) == squeezed)
-    {
-        let last_part = header.rsplit(['(', '[', '_', ' ']).next().map(squeeze);
-        let unit = last_part.and_then(|text| unit_of(mapping.column.spelling(), &text));
-        return Some((mapping.column, unit));
-    }
-    let unmapped = |spelling: &&Spelling| mappings.iter().all(|m| m.column != spelling.column);
-    SPELLINGS.iter().filter(unmapped).find_map(|spelling| {
-        let mut rests = spelling
-            .aliases
-            .iter()
-            .filter_map(|alias| squeezed.strip_prefix(alias));
-        let unit = rests.find_map(|rest| match rest {
-            "" if !squeezed.is_empty() => Some(None),
-            _ => unit_of(spelling, rest).map(Some),
-        });
-        Some((spelling.column, unit?))
-    })
-}
-
-/// Of several headers for one column, the standard one wins. Without it, they are ambiguous.
-pub(super) fn meanings(
-    header: &[String],
-    mappings: &[ColumnMapping],
-) -> Result<Vec<Meaning>, String> {
-    let mut meanings = Vec::from_iter(header.iter().map(|name| meaning(name, mappings)));
-    for Spelling { column, name, .. } in SPELLINGS {
-        let means_it = |&index: &usize| meanings[index].is_some_and(|meaning| meaning.0 == *column);
-        let rivals = Vec::from_iter((0..header.len()).filter(means_it));
-        let is_standard = |index: usize| squeeze(&header[index]) == squeeze(name);
-        if let [first, second, ..] = rivals[..] {
-            if rivals.iter().filter(|&&index| is_standard(index)).count() != 1 {
-                let (first, second) = (&header[first], &header[second]);
-                return Err(format!(
-                    "both {first:?} and {second:?} could be {name}; rename one, or choose with --column {name}=HEADER"
-                ));
-            }
-            (rivals.into_iter().filter(|&index| !is_standard(index)))
-                .for_each(|index| meanings[index] = None);
-        }
-    }
-    Ok(meanings)
 }

@@ -1,6 +1,7 @@
 //! JSON Lines as a table, so that `--json` output feeds the next command.
 
-use super::Cells;
+use super::cells::{Cells, packed};
+use super::numbers::DecimalMark;
 use crate::ground::{Error, Result};
 use serde_json::{Map, Value};
 use std::collections::HashMap;
@@ -37,7 +38,10 @@ pub(crate) fn flattened(fields: Map<String, Value>) -> Vec<(String, Value)> {
 }
 
 pub(super) fn parse(path: &Path, text: &str, start: usize) -> Result<Cells> {
-    let mut table = Cells::default();
+    let mut table = Cells {
+        decimal: Some(DecimalMark::Point),
+        ..Cells::default()
+    };
     let mut columns = HashMap::new();
     for (line, text) in (1..)
         .zip(text.lines())
@@ -66,7 +70,7 @@ pub(super) fn parse(path: &Path, text: &str, start: usize) -> Result<Cells> {
             cells.resize(cells.len().max(column + 1), String::new());
             cells[column] = cell;
         }
-        table.rows.push((line, super::packed(&cells)));
+        table.rows.push((line, packed(&cells)));
     }
     Ok(table)
 }

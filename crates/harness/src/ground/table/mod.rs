@@ -1,299 +1,265 @@
 //! Tables of measurements and settings, as people and programs save them.
 
+mod cells;
 mod columns;
 mod delimited;
+mod exports;
+mod formulas;
+mod headers;
 mod json_lines;
 mod numbers;
+mod record;
 #[cfg(test)]
 mod tests;
+mod units;
 
-pub(crate) use columns::{Column, ColumnMapping, is_among};
+pub(crate) use cells::{Cells, cell_of};
+pub(crate) use columns::Column;
+pub(crate) use exports::is_json_export;
+pub(crate) use headers::{Assignment, ColumnMapping, is_among, names_result, unit_in};
 pub(crate) use json_lines::{flattened, json_start};
-pub(crate) use numbers::DecimalMark;
+pub(crate) use numbers::{DecimalMark, parse_number};
+pub(crate) use record::Record;
+pub(crate) use units::{Kind, Unit, words};
 
-use crate::ground::{Error, Result, read_text};
-use columns::{Meaning, Unit};
-use csv::StringRecord;
-use serde_json::{Map, Value};
+use crate::ground::{Error, Result, counted, lines_named, read_text_in};
+use columns::Conversion;
+use encoding_rs::Encoding;
+use headers::Meaning;
 use std::path::{Path, PathBuf};
+use std::sync::Once;
 
 /// What the user may say about a table.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct TableOptions {
     pub(crate) mappings: Vec<ColumnMapping>,
+    /// Headers and their units.
+    pub(crate) units: Vec<Assignment>,
     pub(crate) decimal: Option<DecimalMark>,
+    pub(crate) encoding: Option<&'static Encoding>,
     /// Headers of columns that tell settings apart.
     pub(crate) knobs: Vec<String>,
     /// Headers of columns to read as if they were not there.
     pub(crate) ignored: Vec<String>,
 }
 
-/// A header and rows of text, each with its line in the file.
-#[derive(Default)]
-struct Cells {
-    header: Vec<String>,
-    rows: Vec<(usize, StringRecord)>,
-}
-
-/// In one piece, since a string for each cell would take several times the memory.
-fn packed(cells: &[String]) -> StringRecord {
-    let mut record = StringRecord::with_capacity(cells.iter().map(String::len).sum(), cells.len());
-    record.extend(cells);
-    record
-}
-
 pub(crate) struct Table {
     path: PathBuf,
     cells: Cells,
     /// What each header stands for, if anything.
-    meanings: Vec<Meaning>,
+    meanings: Vec<Option<Meaning>>,
+    /// Where each known column is.
+    places: Vec<(Column, usize)>,
     decimal: Option<DecimalMark>,
     /// The columns that have a value in some row.
     used: Vec<Column>,
+    /// Whether rows are slices of a log, as `import` marks them. Their length is no run's.
+    has_intervals: bool,
+    keeps_idle: bool,
+    keeps_failed: bool,
+    /// For saying once which rows are left out, and of each column, which unit is assumed.
+    said_of_rows: Once,
+    said_of_columns: Vec<Once>,
 }
 
 impl Table {
     pub(crate) fn read(path: &Path, options: &TableOptions) -> Result<Self> {
-        Self::parse(path, &read_text(path)?, options)
+        Self::parse(path, &read_text_in(path, options.encoding)?, options)
     }
 
     pub(crate) fn parse(path: &Path, text: &str, options: &TableOptions) -> Result<Self> {
-        let mappings = &options.mappings;
-        let json_start = json_start(text);
-        let is_json = json_start.is_some();
-        let mut cells = match json_start {
-            _ if text.trim().is_empty() => Cells::default(),
-            Some(start) => json_lines::parse(path, text, start)?,
-            None => delimited::parse(path, text, mappings)?,
+        let is_known = |name: &str| {
+            headers::meaning(name, "", options).is_some()
+                || exports::is_own_header(name)
+                || is_among(name, &options.knobs)
         };
+        let cells = match exports::from_json(path, text)? {
+            None => Cells::parse(path, text, &is_known)?,
+            export => export,
+        };
+        let cells = cells.ok_or_else(|| {
+            let example = "threads, sockets, freq_ghz, ops_per_s, seconds, watts or joules";
+            let remedy = format!("start it with a header of {example}");
+            Error::in_file(path, format!("no line names a known column; {remedy}"))
+        })?;
+        let mut cells = exports::from_columns(path, cells)?;
         for header in &mut cells.header {
             if is_among(header, &options.ignored) {
                 header.clear();
             }
         }
-        let meanings =
-            columns::meanings(&cells.header, mappings).map_err(|m| Error::in_file(path, m))?;
-        mappings
-            .iter()
+        let in_file = |message| Error::in_file(path, message);
+        let mut meanings =
+            headers::meanings(&cells.header, &cells.units, options).map_err(in_file)?;
+        for (meaning, header) in meanings.iter_mut().zip(&cells.header) {
+            // The user's `--knob duration` is a setting, whatever else it could be.
+            meaning.take_if(|m| m.column.is_of_whole_run() && is_among(header, &options.knobs));
+        }
+        (options.mappings.iter())
             .try_for_each(|mapping| mapping.require_among(&meanings))
-            .map_err(|m| Error::in_file(path, m))?;
-        let known = cells
-            .rows
-            .iter()
-            .flat_map(|(_, row)| row.iter().zip(&meanings));
-        let numbers = known.filter(|(_, meaning)| meaning.is_some_and(|(c, _)| c.is_numeric()));
-        let decimal = match is_json {
-            true => Some(DecimalMark::Point),
-            false => {
-                (options.decimal).or_else(|| numbers::decimal_mark(numbers.map(|(cell, _)| cell)))
-            }
+            .map_err(in_file)?;
+        let places = (meanings.iter().zip(0..))
+            .filter_map(|(meaning, index)| Some((meaning.as_ref()?.column, index)));
+        let places = Vec::from_iter(places);
+        let numeric = places.iter().filter(|place| place.0.is_numeric());
+        let span = cells.header.iter().position(|name| name == "span");
+        let is_interval = |index| {
+            cells
+                .rows
+                .iter()
+                .any(|row| row.1.get(index) == Some("interval"))
         };
-        let mut table = Self {
+        let table = Self {
+            has_intervals: span.is_some_and(is_interval),
             path: path.to_owned(),
+            decimal: cells.decimal_mark(&Vec::from_iter(numeric.map(|place| place.1)), options),
+            said_of_columns: meanings.iter().map(|_| Once::new()).collect(),
             cells,
             meanings,
-            decimal,
+            places,
             used: Vec::new(),
+            keeps_idle: false,
+            keeps_failed: false,
+            said_of_rows: Once::new(),
         };
-        let columns = table.meanings.iter().flatten().map(|meaning| meaning.0);
-        table.used = columns
-            .filter(|&column| table.rows().any(|row| row.text(column).is_some()))
-            .collect();
-        Ok(table)
+        Ok(table.with_columns_surveyed())
+    }
+
+    fn with_columns_surveyed(mut self) -> Self {
+        let is_used = |&column: &Column| self.kept().any(|row| row.text(column).is_some());
+        let columns = self.places.iter().map(|place| place.0);
+        self.used = columns.filter(is_used).collect();
+        self
+    }
+
+    /// Keeps the rows of an idle machine, whose threads and sockets read as 0.
+    #[allow(dead_code)]
+    pub(crate) fn with_idle_rows(mut self) -> Self {
+        self.keeps_idle = true;
+        self.with_columns_surveyed()
+    }
+
+    /// Keeps the rows of runs that failed.
+    #[allow(dead_code)]
+    pub(crate) fn with_failed_rows(mut self) -> Self {
+        self.keeps_failed = true;
+        self.with_columns_surveyed()
     }
 
     pub(crate) fn path(&self) -> &Path {
         &self.path
     }
 
+    /// Whether some row has a value for `column`, or what it follows from.
     pub(crate) fn uses(&self, column: Column) -> bool {
-        self.used.contains(&column)
+        self.formula(column, |part| self.used.contains(&part))
+            .is_some()
+    }
+
+    /// Whether there is a header for `column`, or for what it follows from.
+    pub(crate) fn has(&self, column: Column) -> bool {
+        self.formula(column, |part| self.find(part).is_some())
+            .is_some()
     }
 
     pub(crate) fn len(&self) -> usize {
-        self.cells.rows.len()
+        self.kept().count()
     }
 
-    pub(crate) fn rows(&self) -> impl Iterator<Item = Record<'_>> {
-        (self.cells.rows.iter()).map(|(line, cells)| Record {
-            table: self,
-            line: *line,
-            cells,
+    fn records(&self) -> impl Iterator<Item = Record<'_>> {
+        (self.cells.rows.iter()).map(|(line, cells)| Record::new(self, *line, cells))
+    }
+
+    fn kept(&self) -> impl Iterator<Item = Record<'_>> {
+        self.records().filter(|row| {
+            (self.keeps_idle || !row.is_idle()) && (self.keeps_failed || !row.has_failed())
         })
     }
 
-    fn find(&self, column: Column) -> Option<(usize, Unit)> {
-        let mut meanings = self.meanings.iter().enumerate();
-        meanings
-            .find_map(|(index, meaning)| meaning.filter(|m| m.0 == column).map(|m| (index, m.1)))
+    /// Without idle rows and failed runs, which a warning names.
+    pub(crate) fn rows(&self) -> impl Iterator<Item = Record<'_>> {
+        self.said_of_rows.call_once(|| {
+            let idle = self.records().filter(|row| row.is_idle());
+            let idle = lines_named(idle.map(|row| row.line())).filter(|_| !self.keeps_idle);
+            let idle =
+                idle.map(|lines| format!("idle rows are no runs, and are left out: {lines}"));
+            let failed = self.failed_runs().filter(|_| !self.keeps_failed);
+            for note in failed.map(|(_, note)| note).into_iter().chain(idle) {
+                tracing::warn!("{}: {note}", self.path.display());
+            }
+        });
+        self.kept()
+    }
+
+    /// How many there are, if any, and a sentence that names them.
+    pub(crate) fn failed_runs(&self) -> Option<(usize, String)> {
+        let failed = self.records().filter(|row| row.has_failed());
+        let mut lines = Vec::from_iter(failed.map(|row| row.line()));
+        let count = lines.len();
+        lines.dedup();
+        let (runs, lines) = (counted(count, "failed run"), lines_named(lines)?);
+        Some((count, format!("{runs} left out, on {lines}")))
+    }
+
+    fn find(&self, column: Column) -> Option<(usize, &Conversion)> {
+        let &(_, index) = self.places.iter().find(|place| place.0 == column)?;
+        Some((index, &self.meanings[index].as_ref()?.conversion))
     }
 
     /// The index of the column called `name`, under any of its spellings if it is a known one.
     pub(crate) fn position(&self, name: &str) -> Option<usize> {
-        let known = self
-            .meanings
-            .iter()
-            .position(|meaning| meaning.is_some_and(|(column, _)| column.name() == name));
-        let squeezed = columns::squeeze(name);
-        known.or_else(|| {
-            self.cells
-                .header
-                .iter()
-                .position(|header| columns::squeeze(header) == squeezed)
-        })
+        let known = self.places.iter().find(|place| place.0.name() == name);
+        let squeezed = headers::squeeze(name);
+        let is_it = |header: &String| headers::squeeze(header) == squeezed;
+        (known.map(|place| place.1)).or_else(|| self.cells.header.iter().position(is_it))
     }
 
     /// Each column's index and name: the standard one, if it is a known column.
     pub(crate) fn headers(&self) -> impl Iterator<Item = (usize, &str)> {
         let names = self.cells.header.iter().zip(&self.meanings);
-        let names = names.map(|(header, meaning)| meaning.map_or(&header[..], |m| m.0.name()));
+        let names =
+            names.map(|(header, known)| known.as_ref().map_or(&header[..], |m| m.column.name()));
         names.enumerate().filter(|(_, name)| !name.is_empty())
+    }
+
+    /// Whether the file itself says that the column at `index` is a parameter of the runs.
+    pub(crate) fn is_parameter(&self, index: usize) -> bool {
+        self.cells.parameters.contains(&index)
     }
 
     /// Whether anything but a number at `index` is a mistake.
     pub(crate) fn needs_numbers(&self, index: usize) -> bool {
-        self.meanings[index].is_some_and(|(column, _)| column.is_numeric())
-    }
-
-    pub(crate) fn has(&self, column: Column) -> bool {
-        self.find(column).is_some()
+        (self.meanings[index].as_ref()).is_some_and(|meaning| meaning.column.is_numeric())
     }
 
     /// Refuses a table that lacks any of `needed`.
     pub(crate) fn require(&self, needed: &[Column]) -> Result<()> {
-        let missing = Vec::from_iter(
-            needed
-                .iter()
-                .filter(|&&column| !self.has(column))
-                .map(|c| c.name()),
-        );
+        let missing = Vec::from_iter(needed.iter().filter(|&&column| !self.has(column)));
         let Some(first) = missing.first() else {
             return Ok(());
         };
+        let names = Vec::from_iter(missing.iter().map(|column| column.name()));
         if self.cells.header.is_empty() {
-            return Err(Error::in_file(
-                &self.path,
-                format!("it is empty; it needs the columns {}", missing.join(", ")),
-            ));
+            let message = format!("it is empty; it needs the columns {}", names.join(", "));
+            return Err(Error::in_file(&self.path, message));
         }
-        let (missing, found) = (missing.join(" or "), self.cells.header.join(", "));
-        let remedy = format!("add it, or name its header with --column {first}=HEADER");
+        let (missing, found) = (names.join(" or "), self.cells.header.join(", "));
+        let name = first.name();
+        let remedy = match first {
+            Column::Throughput if self.has_intervals => {
+                "its times are a log's intervals, so import it with --ops-per-s".into()
+            }
+            Column::Throughput => format!(
+                "add it or a run's time, or name a header with --column {name}=HEADER or --column seconds=HEADER"
+            ),
+            Column::Watts => format!(
+                "add it or a run's energy and time, or name a header with --column {name}=HEADER or --column joules=HEADER"
+            ),
+            _ => format!("add it, or name its header with --column {name}=HEADER"),
+        };
         Err(Error::in_file(
             &self.path,
             format!("it has no column {missing}, only {found}; {remedy}"),
         ))
-    }
-}
-
-/// One row of a [`Table`].
-#[derive(Clone, Copy)]
-pub(crate) struct Record<'a> {
-    table: &'a Table,
-    line: usize,
-    cells: &'a StringRecord,
-}
-
-impl<'a> Record<'a> {
-    pub(crate) fn error(&self, message: impl std::fmt::Display) -> Error {
-        Error::at_line(&self.table.path, self.line, message)
-    }
-
-    /// `None` if the column is missing or the cell says nothing.
-    pub(crate) fn text(&self, column: Column) -> Option<&'a str> {
-        self.cell(self.table.find(column)?.0)
-    }
-
-    /// The number at `index`: for a known column, as [`optional`](Self::optional) gives it.
-    pub(crate) fn number_at(&self, index: usize) -> Result<Option<f64>> {
-        if let Some((column, _)) = self.table.meanings[index] {
-            return self.optional(column);
-        }
-        let name = &self.table.cells.header[index];
-        let number = |text| {
-            numbers::parse(text, self.table.decimal)
-                .map_err(|cause| self.error(format!("{name} is {text:?}, which {cause}")))
-        };
-        self.cell(index).map(number).transpose()
-    }
-
-    pub(crate) fn cell(&self, index: usize) -> Option<&'a str> {
-        let cell = self.cells.get(index)?;
-        let unknown = ["", "-", "na", "n/a", "null", "#n/a"];
-        Some(cell).filter(|cell| !unknown.iter().any(|word| cell.eq_ignore_ascii_case(word)))
-    }
-
-    /// The cell in the column's standard unit, checked against its range.
-    pub(crate) fn optional(&self, column: Column) -> Result<Option<f64>> {
-        let (Some(text), Some((_, unit))) = (self.text(column), self.table.find(column)) else {
-            return Ok(None);
-        };
-        let number =
-            numbers::parse(text, self.table.decimal).and_then(|n| column.standardise(n, unit));
-        let name = column.name();
-        number
-            .map(Some)
-            .map_err(|cause| self.error(format!("{name} is {text:?}, which {cause}")))
-    }
-
-    /// `None` only if no row has a value in `column`.
-    pub(crate) fn number_if_used(&self, column: Column) -> Result<Option<f64>> {
-        self.table
-            .uses(column)
-            .then(|| self.number(column))
-            .transpose()
-    }
-
-    /// The row's cells: known columns under their standard names and units, others as they are.
-    pub(crate) fn to_json(self) -> Map<String, Value> {
-        let json_number = |number: f64| match number.fract() == 0.0 && number.abs() < 1e15 {
-            true => Value::from(number as i64),
-            false => Value::from(number),
-        };
-        let named = self
-            .table
-            .cells
-            .header
-            .iter()
-            .zip(&self.table.meanings)
-            .enumerate();
-        let field = |(index, (name, meaning)): (usize, (&String, &Meaning))| match meaning {
-            Some((column, _)) if column.is_numeric() => (
-                column.name().into(),
-                self.optional(*column)
-                    .ok()
-                    .flatten()
-                    .map_or(Value::Null, json_number),
-            ),
-            Some((column, _)) => (column.name().into(), self.text(*column).into()),
-            None => {
-                let cell = self.cells.get(index).filter(|cell| !cell.is_empty());
-                // Only a cell that would be printed the same again is surely a number.
-                let number = cell.and_then(|cell| {
-                    cell.parse()
-                        .ok()
-                        .filter(|number: &f64| number.to_string() == cell)
-                });
-                (
-                    name.clone(),
-                    number
-                        .filter(|n| n.is_finite())
-                        .map_or(cell.into(), json_number),
-                )
-            }
-        };
-        named
-            .filter(|(_, (name, _))| !name.is_empty())
-            .map(field)
-            .collect()
-    }
-
-    pub(crate) fn number(&self, column: Column) -> Result<f64> {
-        let missing = || {
-            self.error(format!(
-                "{} has no value; fill it in, or remove the row",
-                column.name()
-            ))
-        };
-        self.optional(column)?.ok_or_else(missing)
     }
 }

@@ -48,25 +48,37 @@ impl DecimalMark {
     }
 }
 
-/// The one convention that fits all `cells`, if they show it. A table with no comma
-/// at all is taken to have decimal points.
-pub(crate) fn decimal_mark<'a>(cells: impl Iterator<Item = &'a str>) -> Option<DecimalMark> {
-    let (mut needs_point, mut needs_comma, mut any_comma) = (false, false, false);
-    for cell in cells {
-        let (point, comma) = (DecimalMark::Point.read(cell), DecimalMark::Comma.read(cell));
-        needs_point |= point.is_some() && comma.is_none();
-        needs_comma |= comma.is_some() && point.is_none();
-        any_comma |= cell.contains(',');
-    }
-    match (needs_point || !any_comma && !needs_comma, needs_comma) {
-        (true, false) => Some(DecimalMark::Point),
-        (false, true) => Some(DecimalMark::Comma),
+/// The one convention that fits all `cells`, if they show it. If they have no mark at all, the
+/// `others` may show it. A table with no comma is taken to have decimal points.
+pub(crate) fn decimal_mark<'a>(
+    cells: impl Iterator<Item = &'a str>,
+    others: impl Iterator<Item = &'a str>,
+) -> Option<DecimalMark> {
+    match evidence(cells) {
+        [false, false, false] => match evidence(others) {
+            [false, true, _] => Some(DecimalMark::Comma),
+            _ => Some(DecimalMark::Point),
+        },
+        [true, false, _] => Some(DecimalMark::Point),
+        [false, true, _] => Some(DecimalMark::Comma),
         _ => None,
     }
 }
 
+/// Whether any cell needs a decimal point, needs a decimal comma, and is a number with a comma.
+fn evidence<'a>(cells: impl Iterator<Item = &'a str>) -> [bool; 3] {
+    let (mut needs_point, mut needs_comma, mut any_comma) = (false, false, false);
+    for cell in cells.filter(|cell| cell.contains(['.', ','])) {
+        let (point, comma) = (DecimalMark::Point.read(cell), DecimalMark::Comma.read(cell));
+        needs_point |= point.is_some() && comma.is_none();
+        needs_comma |= comma.is_some() && point.is_none();
+        any_comma |= cell.contains(',') && point.or(comma).is_some();
+    }
+    [needs_point, needs_comma, any_comma]
+}
+
 /// The error completes "the value is …, which".
-pub(crate) fn parse(text: &str, mark: Option<DecimalMark>) -> Result<f64, &'static str> {
+pub(crate) fn parse_number(text: &str, mark: Option<DecimalMark>) -> Result<f64, &'static str> {
     const NO_NUMBER: &str = "is not a number; put any unit in the header";
     if let Some(mark) = mark {
         return mark.read(text).ok_or(NO_NUMBER);

@@ -67,7 +67,7 @@ fn errors_name_the_line_the_value_and_the_remedy() {
             "line 5: watts is \"4 W\", which is not a number",
         ),
         ("1;2;NaN", "is not a number"),
-        ("0;2;3", "threads is \"0\", which is not a whole number"),
+        ("1.5;2;3", "threads is \"1.5\", which is not a whole number"),
         ("1;2400;3", "put the unit in the header"),
         ("1;2;0", "is not positive"),
         ("1;2", "line 2: watts has no value"),
@@ -97,6 +97,118 @@ fn errors_name_the_line_the_value_and_the_remedy() {
     }
 }
 
+/// The first row's operations a second, and its watts.
+fn results(text: &str, options: &TableOptions) -> Result<[Option<f64>; 2]> {
+    let table = Table::parse(Path::new("t.csv"), text, options)?;
+    let row = table.rows().next().unwrap();
+    Ok([
+        row.optional(Column::Throughput)?,
+        row.optional(Column::Watts)?,
+    ])
+}
+
+#[test]
+fn times_and_energies_give_rates_and_power() {
+    for (header, row, rate, watts) in [
+        ("seconds,joules", "4,200", 0.25, Some(50.0)),
+        (
+            "Wall time [ms],Energy (kJ),ops",
+            "500,0.02,1000",
+            2000.0,
+            Some(40.0),
+        ),
+        ("elapsed,total_j", "1:20.0,800", 0.0125, Some(10.0)),
+        ("Runtime (min),energy_wh", "2,1", 1.0 / 120.0, Some(30.0)),
+        ("ns/op,nJ/op", "8,400", 125e6, Some(50.0)),
+        (
+            "time_per_op_us,Energy per op (mJ)",
+            "2,0.1",
+            5e5,
+            Some(50.0),
+        ),
+        ("Throughput (ops/ms),Mops/J", "2000,0.1", 2e6, Some(20.0)),
+        ("items_per_minute,Power (mW)", "120,500", 2.0, Some(0.5)),
+        ("watts,joules_per_op,seconds", "40,0.5,9", 80.0, Some(40.0)),
+        (
+            "ops_per_s,Time,Bandwidth (GB/s),ns/op",
+            "7,10:00:01,3,9",
+            7.0,
+            None,
+        ),
+        ("time,energy\n-,[ms],[mJ]", "250,500", 4.0, Some(2.0)),
+        (
+            "ops_per_s_low,throughput,joules_per_op_low,times,time_min",
+            "1,2,3,4,5",
+            2.0,
+            None,
+        ),
+    ] {
+        let text = format!("threads,{header}\n1,{row}");
+        let [found_rate, found_watts] = results(&text, &TableOptions::default()).unwrap();
+        let is_near = |found: Option<f64>, expected: Option<f64>| {
+            (found.unwrap_or(-1.0) / expected.unwrap_or(-1.0) - 1.0).abs() < 1e-12
+        };
+        assert!(
+            is_near(found_rate, Some(rate)) && is_near(found_watts, watts),
+            "{text}: {found_rate:?} {found_watts:?}"
+        );
+    }
+}
+
+#[test]
+fn a_mapped_header_keeps_its_unit_and_an_unknown_unit_is_refused() {
+    for (header, mapping, expected) in [
+        ("ns/op", "ops_per_s", Ok(1e8)),
+        ("latency_ms", "ops_per_s", Ok(100.0)),
+        ("time", "ops_per_s", Ok(0.1)),
+        ("speed_kreq_per_s", "ops_per_s", Ok(1e4)),
+        ("score", "ops_per_s", Ok(10.0)),
+        ("Speed (furlongs)", "ops_per_s", Err("no known unit")),
+        ("mb_per_s", "ops_per_s", Err("no known unit")),
+        ("Throughput (MB/s)", "", Err("no known unit")),
+        ("throughput\n,MB/s,W", "", Err("no known unit")),
+        ("ops_per_s\n,ms,W", "", Err("another unit")),
+    ] {
+        let mappings = Vec::from_iter(format!("{mapping}={header}").parse().ok());
+        let options = TableOptions {
+            mappings,
+            ..TableOptions::default()
+        };
+        let (header, units) = header.split_once('\n').unwrap_or((header, ""));
+        let found = results(
+            &format!("threads,{header},watts\n{units}\n1,10,5"),
+            &options,
+        );
+        match expected {
+            Ok(rate) => assert_eq!(found, Ok([Some(rate), Some(5.0)]), "{header}"),
+            Err(cause) => assert!(
+                found.is_err_and(|error| error.to_string().contains(cause)),
+                "{header}"
+            ),
+        }
+    }
+}
+
+#[test]
+fn idle_rows_and_failed_runs_are_kept_only_on_request() {
+    let text = "threads,exit code\n0,0\nidle,\n1,0\n2,3\n4,-9";
+    let table = Table::parse(Path::new("t.csv"), text, &TableOptions::default()).unwrap();
+    let threads = |table: &Table| {
+        Vec::from_iter(table.rows().map(|row| row.number(Column::Threads).unwrap()))
+    };
+    assert_eq!(threads(&table), [1.0]);
+    assert_eq!(
+        threads(&table.with_idle_rows().with_failed_rows()),
+        [0.0, 0.0, 1.0, 2.0, 4.0]
+    );
+}
+
+const EXPORTS: [&str; 3] = [
+    r#"{"results":[{"command":"a 1","times":[2,3],"exit_codes":[0,null],"parameters":{"n":"1"}},{"command":"a 2","mean":1,"parameters":{"n":"2"}}]}"#,
+    r#"{"context":{"library_version":"v1.9.1"},"benchmarks":[{"name":"a/8/threads:2","real_time":4,"cpu_time":4,"time_unit":"us"}]}"#,
+    "name,real_time,cpu_time,time_unit,items_per_second\na/size:8_mean,4,4,ms,500",
+];
+
 proptest! {
     #![proptest_config(crate::ground::seeded())]
 
@@ -105,6 +217,25 @@ proptest! {
         let text = number.to_string();
         prop_assert_eq!(DecimalMark::Point.read(&text), Some(number));
         prop_assert_eq!(DecimalMark::Comma.read(&text.replace('.', ",")), Some(number));
+    }
+
+    #[test]
+    fn any_header_gives_positive_results_or_an_error(header in "(time|energy|ops|power|µ|m|s|J|W|1|/|per|⁻¹|[(_ )]){1,7}") {
+        let found = results(&format!("threads,{header}\n1,2"), &TableOptions::default());
+        prop_assert!(found.into_iter().flatten().flatten().all(|value| value.is_normal() && value > 0.0));
+    }
+
+    #[test]
+    fn a_damaged_export_gives_positive_rates_or_an_error(
+        text in prop::sample::select(&EXPORTS[..]),
+        at in any::<prop::sample::Index>(),
+        inserted in "[-0-9e.,:/\"{} é]{0,3}",
+    ) {
+        let (start, end) = text.split_at(at.index(text.len()));
+        let text = format!("{start}{inserted}{}", &end[1..]);
+        if let Ok(table) = Table::parse(Path::new("t"), &text, &TableOptions::default()) {
+            prop_assert!(table.rows().flat_map(|row| row.number(Column::Throughput)).all(|rate| rate > 0.0));
+        }
     }
 
     #[test]

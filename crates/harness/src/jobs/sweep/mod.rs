@@ -7,7 +7,7 @@ pub(super) mod process;
 mod runner;
 mod slurm;
 
-use crate::ground::{Error, Result, read_text_up_to, require};
+use crate::ground::{Error, Result, counted, printable, read_text_up_to, require};
 use crate::results::Results;
 use folder::Folder;
 use merge::Merged;
@@ -224,5 +224,20 @@ pub(crate) fn results_in(path: &Path) -> Result<Option<Results>> {
     else {
         return Ok(None);
     };
-    Ok(Some(Merged::of(&folder, &plan)?.results))
+    let merged = Merged::of(&folder, &plan)?;
+    if let Some(first) = merged.failures.first() {
+        let (path, points) = (
+            path.display(),
+            counted(merged.failures.len(), "failed point"),
+        );
+        let example = printable(&first.combination);
+        warn!(
+            "{path}: {points} left out, such as `{example}`; see {}",
+            merge::FAILURES
+        );
+    }
+    Ok(Some(Results {
+        failed_runs: merged.failures.len(),
+        ..merged.results
+    }))
 }

@@ -2,7 +2,7 @@
 
 use super::knobs::KNOBS;
 use super::{Knob, Role, Setting, Value};
-use crate::ground::{Record, Result, Table, grouped, is_among};
+use crate::ground::{Record, Result, Table, grouped, is_among, names_result};
 use crate::results::{Row, store};
 use std::collections::HashSet;
 
@@ -15,6 +15,7 @@ const RESULTS: &[&str] = &[
     "package_j", "core_j", "uncore_j", "dram_j", "platform_j", "wall_j", "graphics_j", "total_j", "above_idle_j",
     "run", "rep", "repetition", "trial", "date", "timestamp", "exit_status", "overhead_cpu_seconds", "tool",
     "rank", "pareto", "measure_next", "measured", "feasible", "extrapolates", "parameters", "question_parameters",
+    "failed", "failure", "runs", "command_line", "span", "job",
 ];
 /// People write these knobs' values in any case.
 const KEYWORDS: [&str; 6] = [
@@ -55,8 +56,10 @@ impl<'a> KnobColumns<'a> {
                 .find(|knob| knob.role != Role::SetUp && table.position(knob.name) == Some(index));
             match declared {
                 Some(knob) => this.add(index, knob.name),
-                None if is_knob(name) => this.add(index, name),
-                None if is_among(stem, RESULTS) || is_among(name, &fields) => {}
+                None if is_knob(name) || table.is_parameter(index) => this.add(index, name),
+                None if is_among(stem, RESULTS)
+                    || names_result(stem)
+                    || is_among(name, &fields) => {}
                 None => this.unknown.push((index, name)),
             }
         }

@@ -175,9 +175,8 @@ pub(crate) fn compare(sides: [&Results; 2], threshold: f64) -> Result<Vec<Compar
     let (mut comparisons, changes): (Vec<_>, Vec<_>) =
         same.iter().map(|figures| comparison(figures)).unzip();
     require!(
-        comparisons
-            .iter()
-            .any(|comparison| comparison.ratio.is_some()),
+        sides.iter().any(|side| side.failed_runs > 0)
+            || (comparisons.iter()).any(|comparison| comparison.ratio.is_some()),
         "the two have no setting in common; compare results of the same plan or command"
     );
     let mut beyond_noise =

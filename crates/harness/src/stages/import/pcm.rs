@@ -1,7 +1,9 @@
 //! Intel PCM's CSV: a row of group names above the header, and joules per interval.
 
-use super::{Amount, Interval, Log, Parsed, Tool, cells, delimiter_of, numbered, sum_of};
-use jiff::civil::{Date, DateTime, Time};
+use super::clock::{self, CLOCK_CHANGED, Stamp};
+use super::text::{cells, delimiter_of, figures, number, numbered, sum};
+use super::{Amount, Domain, ImportOptions, Interval, Log, Parsed, Span, Tool};
+use std::collections::HashSet;
 
 pub(super) const TOOL: Tool = Tool {
     name: "Intel PCM",
@@ -10,105 +12,131 @@ pub(super) const TOOL: Tool = Tool {
     remedy: "run `pcm -csv` as root, on a processor with RAPL",
 };
 
-const SECONDS_PER_DAY: f64 = 86_400.0;
+const ENERGY: [(Domain, &str); 4] = [
+    (Domain::Package, "Proc Energy"),
+    (Domain::Cores, "Power Plane 0 Energy"),
+    (Domain::Dram, "DRAM Energy"),
+    (Domain::Platform, "SYSTEM Energy"),
+];
 
 /// The delimiter and the cells, if `line` is the lower header row.
-fn header_of(line: &str) -> Option<(u8, Vec<String>)> {
-    let delimiter =
-        delimiter_of(line).filter(|_| line.contains("Date") && line.contains("Time"))?;
+fn header_of(line: &str) -> Option<(u8, Vec<&str>)> {
+    let has = |marks: &[&str]| marks.iter().any(|mark| line.contains(mark));
+    let is_pcm = has(&["Date"]) && has(&["EXEC", "IPC", "Proc Energy", "SKT0"]);
+    let delimiter = is_pcm.then(|| delimiter_of(line)).flatten()?;
     let header = cells(line, delimiter);
-    let is_pcm = ["EXEC", "IPC", "Proc Energy"]
-        .iter()
-        .any(|mark| line.contains(mark));
-    (is_pcm && header.starts_with(&["Date".into(), "Time".into()])).then_some((delimiter, header))
+    (header.starts_with(&["Date", "Time"])).then_some((delimiter, header))
 }
 
-/// The system's column for `quantity`, or else the sockets' columns under that group name.
-fn columns_for(quantity: &str, groups: &[String], header: &[String]) -> Vec<usize> {
-    let group_of = |column: usize| {
-        groups
-            .iter()
-            .take(column + 1)
-            .rfind(|name| !name.is_empty())
-    };
-    let is_system = |&column: &usize| {
-        header[column].starts_with(quantity)
-            && group_of(column).is_none_or(|group| group.starts_with("System"))
-    };
-    let is_socket = |&column: &usize| {
-        header[column].starts_with(quantity)
-            || header[column].starts_with("SKT")
-                && group_of(column).is_some_and(|group| group.starts_with(quantity))
-    };
-    match (0..header.len()).find(is_system) {
-        Some(column) => vec![column],
-        None => (0..header.len()).filter(is_socket).collect(),
+/// One start of PCM.
+struct Run<'a> {
+    delimiter: u8,
+    header: Vec<&'a str>,
+    /// For each column. Older versions name a group only above its first.
+    groups: Vec<&'a str>,
+    rows: Vec<(usize, &'a str, Stamp)>,
+    /// The indices of the rows before which one is lost. Their energy does not cover its time.
+    gaps: HashSet<usize>,
+}
+
+impl Run<'_> {
+    fn of_system(&self, name: &str) -> Option<usize> {
+        let is_system =
+            |at: usize| self.groups[at].is_empty() || self.groups[at].starts_with("System");
+        (0..self.header.len()).find(|&at| self.header[at].starts_with(name) && is_system(at))
+    }
+
+    fn of_sockets(&self, name: &str) -> Vec<usize> {
+        // The planes' figures alternate, socket by socket, although their group names do not.
+        let group = name.split(" 0 ").next().unwrap_or(name);
+        let mut sockets = HashSet::new();
+        let is_wanted = |&at: &usize| {
+            let own = self.header[at];
+            own.starts_with(name)
+                || own.starts_with("SKT")
+                    && self.groups[at].starts_with(group)
+                    && sockets.insert(own)
+        };
+        (0..self.header.len()).filter(is_wanted).collect()
+    }
+
+    fn read(&self, log: &mut Log) -> Parsed<()> {
+        let columns = ENERGY.map(|(domain, name)| {
+            let system = self.of_system(name).map(|at| vec![at]);
+            (domain, system.unwrap_or_else(|| self.of_sockets(name)))
+        });
+        let sockets = self.header.iter().filter(|name| name.starts_with("SKT"));
+        let (sockets, clock) = (
+            HashSet::<_>::from_iter(sockets).len(),
+            self.of_system("CFREQ"),
+        );
+        let steps = clock::steps(&Vec::from_iter(self.rows.iter().map(|row| row.2)));
+        let width = self.header.iter().rposition(|name| !name.is_empty());
+        for (at, &(line, text, _)) in self.rows.iter().enumerate() {
+            let row = cells(text, self.delimiter);
+            let mut interval = match at.checked_sub(1).map(|before| steps[before]) {
+                _ if Some(row.len()) <= width => {
+                    log.leave_out(line, "the row is cut short");
+                    continue;
+                }
+                // With a program to run, there is one row for all of it.
+                None if steps.is_empty() => Interval::new(line, Span::Run, None),
+                Some((seconds, was_changed)) if seconds > 0.0 && !self.gaps.contains(&at) => {
+                    if was_changed {
+                        log.remark(line, CLOCK_CHANGED);
+                    }
+                    Interval::new(line, Span::Interval, Some(seconds))
+                }
+                _ => {
+                    log.leave_out(line, "the interval has no known start");
+                    continue;
+                }
+            };
+            for (domain, columns) in &columns {
+                let figures = figures(line, columns.iter().map(|&at| row[at]))?;
+                interval[*domain] = sum(figures).map(Amount::Joules);
+            }
+            interval.parts = Some(sockets).filter(|&count| count > 0);
+            interval.ghz = clock.and_then(|at| number(row[at]));
+            log.intervals.push(interval);
+        }
+        Ok(())
     }
 }
 
-/// A spreadsheet may have rewritten the date, which is needed only past midnight.
-type Moment = (Option<Date>, Time);
-
-fn seconds_between((from_date, from): Moment, (to_date, to): Moment) -> f64 {
-    match from_date.zip(to_date) {
-        Some((a, b)) => DateTime::from_parts(b, to)
-            .duration_since(DateTime::from_parts(a, from))
-            .as_secs_f64(),
-        None => to
-            .duration_since(from)
-            .as_secs_f64()
-            .rem_euclid(SECONDS_PER_DAY),
-    }
-}
-
-fn parse(text: &str) -> Parsed<Log> {
-    let mut log = Log::default();
-    let (mut layout, mut above, mut previous) = (None, "", None);
+fn parse(text: &str, _: &ImportOptions) -> Parsed<Log> {
+    let (mut log, mut runs, mut above) = (Log::default(), Vec::<Run>::new(), "");
     for (number, line) in numbered(text).filter(|(_, line)| !line.trim().is_empty()) {
         let above = std::mem::replace(&mut above, line);
         if let Some((delimiter, header)) = header_of(line) {
-            let groups = cells(above, delimiter);
-            layout = Some((
+            let names = Some(cells(above, delimiter)).filter(|names| names.len() > 2);
+            let names = names.into_iter().flatten().chain(std::iter::repeat(""));
+            let groups = names.take(header.len()).scan("", |group, name| {
+                *group = if name.is_empty() { group } else { name };
+                Some(*group)
+            });
+            runs.push(Run {
                 delimiter,
-                ["Proc Energy", "DRAM Energy"].map(|name| columns_for(name, &groups, &header)),
-                header.len(),
-            ));
-            previous = None;
-            continue;
+                groups: groups.collect(),
+                header,
+                rows: Vec::new(),
+                gaps: HashSet::new(),
+            });
+        } else if let Some(run) = runs.last_mut() {
+            let row = cells(line, run.delimiter);
+            let time = row.get(1).filter(|time| time.contains(':'));
+            match time.and_then(|time| Stamp::parse(&format!("{} {time}", row[0]))) {
+                Some(stamp) => run.rows.push((number, line, stamp)),
+                None if row.iter().filter_map(|cell| self::number(cell)).count()
+                    > row.len() / 2 =>
+                {
+                    log.leave_out(number, "the row has no time");
+                    run.gaps.insert(run.rows.len());
+                }
+                None => {}
+            }
         }
-        let Some((delimiter, columns, width)) = &layout else {
-            continue;
-        };
-        let row = cells(line, *delimiter);
-        let Some(time) = row.get(1).and_then(|time| time.parse().ok()) else {
-            continue;
-        };
-        let moment = (row[0].parse().ok(), time);
-        let Some(start) = previous.replace(moment) else {
-            log.notes.push(format!(
-                "line {number} is left out: the first interval has no known start"
-            ));
-            continue;
-        };
-        if row.len() + 1 < *width {
-            log.notes
-                .push(format!("line {number} is cut short, and is left out"));
-            continue;
-        }
-        let joules = |columns: &[usize]| {
-            sum_of(
-                number,
-                columns
-                    .iter()
-                    .map(|&c| row.get(c).map_or("", String::as_str)),
-            )
-        };
-        log.intervals.push(Interval {
-            seconds: Some(seconds_between(start, moment)),
-            package: joules(&columns[0])?.map(Amount::Joules),
-            dram: joules(&columns[1])?.map(Amount::Joules),
-            ..Interval::default()
-        });
     }
+    runs.iter().try_for_each(|run| run.read(&mut log))?;
     Ok(log)
 }

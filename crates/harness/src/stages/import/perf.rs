@@ -1,12 +1,14 @@
-//! `perf stat`: plain, `-x`, `-j`, with or without `-I`, `-r`, `-A` and `--per-socket`.
+//! `perf stat`: plain, `-x` or `-j`, with or without `-I`, `-r`, `-A` and any `--per-…`.
 //!
 //! perf prints in the user's locale, even into CSV and JSON, which it thereby breaks.
 //! Joules and seconds always have decimals, so their last point or comma is the
 //! decimal mark. The run-time field is summed over sockets, and so is no duration.
 
-use super::{Amount, Interval, Log, Parsed, Tool, numbered};
+use super::clock::is_pause;
+use super::text::{numbered, sum};
+use super::{Amount, Domain, ImportOptions, Interval, Log, Parsed, Span, Tool};
 use regex_lite::Regex;
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
 pub(super) const TOOL: Tool = Tool {
@@ -16,6 +18,8 @@ pub(super) const TOOL: Tool = Tool {
     remedy: "record with `perf stat -a -e power/energy-pkg/,power/energy-ram/,duration_time`",
 };
 
+/// The kernel's unit for every RAPL event, which perf applies if it knows the event's name.
+const JOULES_PER_COUNT: f64 = 1.0 / (1_u64 << 32) as f64;
 /// Group marks of all locales; a plain space is one only before three digits.
 const GROUPED: &str = r"\d+(?:[.,'’\x{a0}\x{202f}]\d{2,3}| \d{3})*";
 
@@ -23,21 +27,24 @@ fn regex(pattern: &str) -> Regex {
     Regex::new(pattern).expect("the pattern is valid")
 }
 
-static EVENT: LazyLock<Regex> =
-    LazyLock::new(|| regex(r"\benergy-(pkg|cores?|ram|psys|gpu)\b|\bduration_time\b"));
+static EVENT: LazyLock<Regex> = LazyLock::new(|| {
+    regex(
+        r"\b(?:power\w*/)?energy-(pkg|cores?|ram|psys|gpu)\b|\bpower/(?:event|config)=(?:0x)?0?([1-5])/|\bduration_time\b",
+    )
+});
 static TIMESTAMP: LazyLock<Regex> =
     LazyLock::new(|| regex(r#"^["\s]*(?:\{\s*"interval"\s*:\s*)?(\d+[.,]\d{9})\D"#));
 static JSON_VALUE: LazyLock<Regex> = LazyLock::new(|| regex(r#""counter-value"\s*:\s*"([^"]*)""#));
 static PLAIN_VALUE: LazyLock<Regex> = LazyLock::new(|| {
     regex(&format!(
-        r"(?:^|\s)({GROUPED}(?:[.,]\d+)?|<not [a-z]+>)\s+(?:Joules|ns)?\s*\S*$"
+        r"(?:^|\s)({GROUPED}(?:[.,]\d+)?|<not [a-z]+>)\s+(?:Joules|ns)?\s*$"
     ))
 });
 static CSV_VALUE: LazyLock<Regex> = LazyLock::new(|| {
-    regex(r"(\d+[.,]\d+|<not [a-z]+>)\W+Joules\W+\S*$|(\d+)\W+ns\W+$|(<not [a-z]+>)\W+\S*$")
+    regex(r"(\d+[.,]\d+|\d+)\W+Joules\W+$|(\d+)\W+(?:ns\W+)?$|(<not [a-z]+>)\W+\w*\W*$")
 });
 static PLACE: LazyLock<Regex> =
-    LazyLock::new(|| regex(r#"\b(?:S|N|CPU)\d+(?:-[A-Z]\d+)*\b|"cpu"\s*:\s*"\d+""#));
+    LazyLock::new(|| regex(r#"\b(?:S|N|CPU)\d+(?:-[A-Z]+\d+)*\b|"cpu"\s*:\s*"\d+""#));
 static ELAPSED: LazyLock<Regex> = LazyLock::new(|| {
     regex(&format!(
         r"^\s*({GROUPED}[.,]\d+)\s+(?:\+-\s+\S+\s+)?seconds time elapsed"
@@ -48,158 +55,233 @@ fn recognises(text: &str) -> bool {
     let marks = [
         "Performance counter stats",
         "\"counter-value\"",
-        "power/energy-",
-        "power_core/",
+        "power/e",
         "task-clock",
     ];
-    marks.iter().any(|mark| text.contains(mark))
+    let is_count = |line: &str| line.contains("Joules") && line.contains("energy-");
+    marks.iter().any(|mark| text.contains(mark)) || text.lines().any(is_count)
 }
 
 /// A number that has decimals.
 fn decimal(text: &str) -> Option<f64> {
     let (whole, fraction) = text.rsplit_once(['.', ',']).unwrap_or((text, "0"));
-    format!("{}.{fraction}", digits(whole))
-        .parse()
-        .ok()
-        .filter(|number: &f64| number.is_finite())
+    let number = format!("{}.{fraction}", digits(whole)).parse().ok();
+    number.filter(|number: &f64| number.is_finite())
 }
 
 fn digits(text: &str) -> String {
     text.chars().filter(char::is_ascii_digit).collect()
 }
 
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Event {
+    Cores,
+    Package,
+    Dram,
+    Graphics,
+    Platform,
+    Duration,
+}
+
 /// One event's count at one place.
 struct Count<'a> {
     timestamp: Option<f64>,
-    event: &'a str,
+    event: Event,
     place: &'a str,
     /// Joules or seconds; `None` if perf did not count it.
     value: Option<f64>,
 }
 
-fn count_in(number: usize, line: &str) -> Parsed<Option<Count<'_>>> {
-    let Some(event) = EVENT.captures(line) else {
+fn count_in<'a>(number: usize, line: &'a str, log: &mut Log) -> Parsed<Option<Count<'a>>> {
+    let Some(found) = EVENT.captures(line) else {
+        if line.contains("Joules") && line.contains(|c: char| c.is_ascii_digit()) {
+            log.leave_out(
+                number,
+                "its event is of no known domain; keep perf's own names",
+            );
+        }
         return Ok(None);
     };
-    let whole = event.get(0).expect("a match has a whole");
+    let event = match found.get(1).or(found.get(2)).map(|name| name.as_str()) {
+        Some("cores" | "core" | "1") => Event::Cores,
+        Some("pkg" | "2") => Event::Package,
+        Some("ram" | "3") => Event::Dram,
+        Some("gpu" | "4") => Event::Graphics,
+        Some(_) => Event::Platform,
+        None => Event::Duration,
+    };
+    let start = found.get(0).expect("a match has a whole").start();
     let stamp = TIMESTAMP.captures(line).and_then(|stamp| stamp.get(1));
-    let before = line
-        .get(stamp.map_or(0, |stamp| stamp.end())..whole.start())
-        .unwrap_or_default();
+    let before = (line.get(stamp.map_or(0, |stamp| stamp.end())..start)).unwrap_or_default();
     let is_json = line.trim_start().starts_with('{');
-    let is_plain = before.ends_with(char::is_whitespace) && !before.ends_with('\t')
-        || before.contains(" Joules ");
-    let found = match (is_json, is_plain) {
+    let is_plain =
+        before.ends_with([' ', '\u{a0}']) && !before.trim_end().ends_with([',', ';', '|', '\t']);
+    let value = match (is_json, is_plain) {
         (true, _) => JSON_VALUE.captures(line),
         (_, true) => PLAIN_VALUE.captures(before),
         _ => CSV_VALUE.captures(before),
     };
-    let Some(text) = found.and_then(|found| found.iter().skip(1).flatten().next()) else {
+    let Some(text) = value.and_then(|found| found.iter().skip(1).flatten().next()) else {
         // A command line or a comment may name an event too. Skipping an interval's
         // count, though, would add its time to the next interval.
-        return match before.contains("Joules") || stamp.is_some() && event.get(1).is_some() {
+        return match before.contains("Joules") || stamp.is_some() && event != Event::Duration {
             true => Err(format!(
                 "line {number}: it has no number of Joules before its event; repair or remove the line"
             )),
             false => Ok(None),
         };
     };
-    if !is_json && before[..text.start()].ends_with('-') {
-        return Err(format!(
-            "line {number}: its count is negative; remove the line"
-        ));
-    }
-    let value = match (text.as_str(), event.get(1)) {
-        (text, _) if !text.starts_with(|c: char| c.is_ascii_digit()) => None,
-        (text, None) if !is_json => digits(text).parse().ok().map(|ns: f64| ns / 1e9),
-        (text, None) => decimal(text).map(|ns| ns / 1e9),
-        (text, Some(_)) => decimal(text),
+    let is_negative =
+        text.as_str().starts_with('-') || !is_json && before[..text.start()].ends_with('-');
+    let (text, sign) = (text.as_str(), if is_negative { -1.0 } else { 1.0 });
+    let whole = || match is_json {
+        true => decimal(text),
+        false => digits(text).parse().ok(),
     };
+    let value = match event {
+        _ if text.starts_with('<') => None,
+        Event::Duration => whole().map(|ns| ns / 1e9),
+        _ if line.contains("Joules") => decimal(text),
+        _ if line.contains("perf ") => return Ok(None),
+        _ => {
+            log.remark(
+                number,
+                "a count without a unit is taken at the kernel's 2⁻³² J",
+            );
+            whole().map(|count| count * JOULES_PER_COUNT)
+        }
+    };
+    let place = PLACE.find(if is_json { line } else { before });
     Ok(Some(Count {
         timestamp: stamp.and_then(|stamp| decimal(stamp.as_str())),
-        event: event.get(1).map_or("duration", |name| name.as_str()),
-        place: PLACE
-            .find(if is_json { line } else { before })
-            .map_or("", |place| place.as_str()),
-        value,
+        event,
+        place: place.map_or("", |place| place.as_str()),
+        value: value.map(|value| sign * value),
     }))
 }
 
 /// The counts of one run or interval.
 #[derive(Default)]
 struct Block<'a> {
+    line: usize,
+    /// Whether the log says that perf was started again before it.
+    is_restart: bool,
+    /// Whether it stands under a heading, and so ends only with its time.
+    is_headed: bool,
     timestamp: Option<f64>,
     elapsed: Option<f64>,
-    counts: HashMap<(&'a str, &'a str), Option<f64>>,
+    counts: BTreeMap<(Event, &'a str), Option<f64>>,
 }
 
 impl Block<'_> {
-    fn values(&self, events: &[&str]) -> Vec<Option<f64>> {
-        let mut counts = Vec::from_iter(
-            self.counts
-                .iter()
-                .filter(|((event, _), _)| events.contains(event)),
-        );
-        counts.sort_by_key(|(key, _)| *key);
-        counts.into_iter().map(|(_, value)| *value).collect()
+    /// A socket's energy is counted on one of its cores, and the others have none.
+    fn values(&self, event: Event) -> impl Iterator<Item = Option<f64>> {
+        let is_socket = |place: &str| place.starts_with('S') && !place.contains('-');
+        let counts = self.counts.iter().filter(move |(key, _)| key.0 == event);
+        let counts = counts.filter(move |(key, value)| value.is_some() || is_socket(key.1));
+        counts.map(|(_, value)| *value)
     }
 
-    fn joules(&self, events: &[&str]) -> Option<Amount> {
-        self.values(events)
-            .into_iter()
-            .reduce(|a, b| Some(a? + b?))?
-            .map(Amount::Joules)
+    fn interval(&self, span: Span, seconds: Option<f64>) -> Interval {
+        let mut interval = Interval::new(self.line, span, seconds);
+        for (domain, event) in [
+            (Domain::Package, Event::Package),
+            (Domain::Cores, Event::Cores),
+            (Domain::Dram, Event::Dram),
+            (Domain::Platform, Event::Platform),
+        ] {
+            interval[domain] = sum(self.values(event)).map(Amount::Joules);
+        }
+        interval.parts = Some(self.values(Event::Package).count()).filter(|&count| count > 1);
+        interval
+    }
+
+    /// Whether it repeats the sum of `intervals`, as under `--summary`.
+    fn sums_up(&self, intervals: &[Self]) -> bool {
+        let Some(&(event, _)) = self.counts.keys().next().filter(|_| !self.is_restart) else {
+            return false;
+        };
+        let parts = Vec::from_iter(intervals.iter().flat_map(|one| one.values(event)).flatten());
+        let excess = self.values(event).flatten().sum::<f64>() - parts.iter().sum::<f64>();
+        // Each figure is rounded to hundredths.
+        !parts.is_empty() && excess.abs() <= 0.01 * parts.len() as f64
     }
 }
 
-fn parse(text: &str) -> Parsed<Log> {
-    let mut blocks = vec![Block::default()];
-    for (number, line) in numbered(text) {
-        let block = blocks.last_mut().expect("there is a first block");
-        if let Some(elapsed) = ELAPSED.captures(line) {
-            block.elapsed = decimal(&elapsed[1]);
-            blocks.push(Block::default());
-        } else if let Some(Count {
-            timestamp,
-            event,
-            place,
-            value,
-        }) = count_in(number, line)?
-        {
-            if block.timestamp != timestamp || block.counts.contains_key(&(event, place)) {
-                blocks.push(Block {
-                    timestamp,
-                    ..Block::default()
-                });
-            }
-            blocks
-                .last_mut()
-                .expect("there is a first block")
-                .counts
-                .insert((event, place), value);
-        }
-    }
-    // `--summary` repeats the intervals' sum without a timestamp.
-    let has_intervals = blocks.iter().any(|block| block.timestamp.is_some());
-    blocks.retain(|block| !block.counts.is_empty() && block.timestamp.is_some() == has_intervals);
-    let mut previous = 0.0;
-    let interval = |block: &Block| {
-        let since_previous = block.timestamp.map(|now| {
-            let start = std::mem::replace(&mut previous, now);
-            if now > start { now - start } else { now }
-        });
-        let duration = block.values(&["duration"]).into_iter().flatten().next();
-        Interval {
-            seconds: since_previous.or(block.elapsed).or(duration),
-            package: block.joules(&["pkg"]),
-            cores: block.joules(&["cores", "core"]),
-            dram: block.joules(&["ram"]),
-            platform: block.joules(&["psys"]),
-            wall: None,
+fn blocks_of<'a>(text: &'a str, log: &mut Log) -> Parsed<Vec<Block<'a>>> {
+    let (mut blocks, mut block) = (Vec::new(), Block::default());
+    let mut finish = |block: &mut Block<'a>| {
+        if !block.counts.is_empty() {
+            blocks.push(std::mem::take(block));
         }
     };
-    Ok(Log {
-        intervals: blocks.iter().map(interval).collect(),
-        notes: Vec::new(),
-    })
+    for (number, line) in numbered(text) {
+        let has = |marks: &[&str]| marks.iter().any(|mark| line.contains(mark));
+        if has(&["# started on", "Performance counter stats"]) {
+            finish(&mut block);
+            block.is_restart |= has(&["# started on"]);
+            block.is_headed = has(&["Performance"]);
+        } else if has(&["seconds time elapsed"]) {
+            block.elapsed = ELAPSED.captures(line).and_then(|found| decimal(&found[1]));
+            finish(&mut block);
+            block = Block::default();
+        } else if has(&["energy-", "duration_time", "power/", "Joules"])
+            && let Some(count) = count_in(number, line, log)?
+        {
+            let is_repeated = block.counts.contains_key(&(count.event, count.place));
+            let is_one = block.timestamp == count.timestamp
+                && (block.is_headed || count.timestamp.is_some());
+            if is_repeated && is_one {
+                log.leave_out(number, "the event was counted twice");
+                continue;
+            }
+            if is_repeated || block.timestamp != count.timestamp {
+                finish(&mut block);
+            }
+            if block.counts.is_empty() {
+                (block.line, block.timestamp) = (number, count.timestamp);
+            }
+            block.counts.insert((count.event, count.place), count.value);
+        }
+    }
+    finish(&mut block);
+    Ok(blocks)
+}
+
+fn parse(text: &str, _: &ImportOptions) -> Parsed<Log> {
+    let mut log = Log::default();
+    let blocks = blocks_of(text, &mut log)?;
+    let goes_on = |earlier: &Block, later: &Block| {
+        !later.is_restart && earlier.timestamp.is_some() && later.timestamp > earlier.timestamp
+    };
+    let mut previous: &[Block] = &[];
+    for run in blocks.chunk_by(goes_on) {
+        let ends = run.iter().filter_map(|block| block.timestamp);
+        let ends = Vec::from_iter([0.0].into_iter().chain(ends));
+        let steps = Vec::from_iter(
+            ends.windows(2)
+                .map(|ends| ((ends[1] - ends[0]) * 1e9).round() / 1e9),
+        );
+        let (first, earlier) = (&run[0], std::mem::take(&mut previous));
+        if steps.is_empty() {
+            let seconds = first
+                .elapsed
+                .or(first.values(Event::Duration).flatten().next());
+            match first.sums_up(earlier) {
+                true => log.leave_out(first.line, "it is the sum of the intervals above"),
+                false => log.intervals.push(first.interval(Span::Run, seconds)),
+            }
+            continue;
+        }
+        previous = run;
+        for (at, (block, &step)) in run.iter().zip(&steps).enumerate() {
+            match at == 0 && is_pause(&steps, 0, 1.5) {
+                true => log.leave_out(block.line, "the start of this interval is not in the log"),
+                false => log
+                    .intervals
+                    .push(block.interval(Span::Interval, Some(step))),
+            }
+        }
+    }
+    Ok(log)
 }

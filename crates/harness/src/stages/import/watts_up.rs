@@ -1,7 +1,8 @@
 //! The serial records of a Watts Up meter: `#d,-,18,` then tenths of watts, volts,
 //! amps, tenths of watt-hours and so on, up to a semicolon.
 
-use super::{Amount, Interval, Log, Parsed, Tool, figure, numbered};
+use super::text::{figure, numbered};
+use super::{Amount, Domain, ImportOptions, Interval, Log, Parsed, Span, Tool};
 
 pub(super) const TOOL: Tool = Tool {
     name: "Watts Up",
@@ -14,9 +15,13 @@ const RECORD_START: &str = "#d,-,";
 /// The meter counts tenths, so this much gives the interval to 10 %.
 const ENOUGH_WATT_HOURS: f64 = 1.0;
 
-fn parse(text: &str) -> Parsed<Log> {
+fn parse(text: &str, _: &ImportOptions) -> Parsed<Log> {
     let (mut log, mut readings) = (Log::default(), Vec::new());
+    (log.may_be_zero, log.covers_nodes) = (true, true);
     for (number, line) in numbered(text) {
+        if !line.contains(RECORD_START) && line.trim_end().ends_with(';') && !line.contains('#') {
+            log.leave_out(number, "the record is incomplete");
+        }
         for record in line.split(RECORD_START).skip(1) {
             let fields = record
                 .split_once(';')
@@ -29,34 +34,37 @@ fn parse(text: &str) -> Parsed<Log> {
                 Some([count, watts, _, _, watt_hours, rest @ ..])
                     if count.trim().parse() == Ok(rest.len() + 4) =>
                 {
-                    readings.push((tenths(watts)?, tenths(watt_hours)?));
+                    readings.push((number, tenths(watts)?, tenths(watt_hours)?));
                 }
-                _ => log.notes.push(format!(
-                    "line {number} has an incomplete record, which is left out"
-                )),
+                _ => log.leave_out(number, "the record is incomplete"),
             }
         }
     }
-    let seconds = logging_interval(&readings);
-    log.notes.extend(
-        seconds.map(|seconds| format!("going by the meter's watt-hours, a record is {seconds} s")),
-    );
-    let interval = |(watts, _): &(Option<f64>, _)| Interval {
-        seconds,
-        wall: watts.map(Amount::Watts),
-        ..Interval::default()
-    };
-    log.intervals = readings.iter().map(interval).collect();
+    // The count starts again with each run, and so may the pace.
+    for run in readings.chunk_by(|earlier, later| later.2 >= earlier.2) {
+        let seconds = logging_interval(run);
+        if seconds.is_some() {
+            log.remark(
+                run[0].0,
+                "from here, a record's length is worked out from the meter's watt-hours",
+            );
+        }
+        for &(line, watts, _) in run {
+            let mut interval = Interval::new(line, Span::Interval, seconds);
+            interval[Domain::Wall] = watts.map(Amount::Watts);
+            log.intervals.push(interval);
+        }
+    }
     Ok(log)
 }
 
 /// Records carry no time. But the meter logs every whole number of seconds, and its own
 /// energy count shows which.
-fn logging_interval(readings: &[(Option<f64>, Option<f64>)]) -> Option<f64> {
-    let watt_hours = readings.last()?.1? - readings.first()?.1?;
+fn logging_interval(readings: &[(usize, Option<f64>, Option<f64>)]) -> Option<f64> {
+    let watt_hours = readings.last()?.2? - readings.first()?.2?;
     let watts: f64 = readings[1..]
         .iter()
-        .map(|(watts, _)| *watts)
+        .map(|(_, watts, _)| *watts)
         .sum::<Option<f64>>()?;
     let seconds = watt_hours * 3600.0 / watts;
     let is_clear =
