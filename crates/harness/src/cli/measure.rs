@@ -12,7 +12,7 @@ use perjoule_model::Summary;
 use std::ffi::OsString;
 use std::num::{NonZeroU32, NonZeroUsize};
 use std::path::PathBuf;
-use std::process::ExitCode;
+use std::process::{ExitCode, Stdio};
 use std::time::Duration;
 
 #[derive(clap::Args)]
@@ -29,6 +29,12 @@ pub(super) struct Arguments {
     /// Run the command this often, or until it fails
     #[arg(long, value_name = "N", default_value = "1")]
     reps: NonZeroUsize,
+    /// First run it N times without measuring
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    warmup: usize,
+    /// Run this shell script before every run, warm-ups too; it is not measured
+    #[arg(long, value_name = "SCRIPT")]
+    prepare: Option<OsString>,
     /// First measure the idle machine for S seconds
     #[arg(long, value_name = "S")]
     baseline: Option<f64>,
@@ -49,6 +55,13 @@ pub(super) fn run(arguments: &Arguments, global: &Global, console: &Console) -> 
         root: &global.root,
         command: &arguments.command,
         reps: arguments.reps.get(),
+        warmup: arguments.warmup,
+        prepare: arguments.prepare.as_deref(),
+        // Among the rows, it would break them for a pipeline.
+        output: match console.json && output.is_none() {
+            true => || std::io::stderr().into(),
+            false => Stdio::inherit,
+        },
         interval: (arguments.interval_ms).map(|ms| Duration::from_millis(ms.get().into())),
         baseline: arguments.baseline,
         freq_ghz: arguments.freq_ghz,

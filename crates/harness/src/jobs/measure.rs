@@ -8,9 +8,12 @@ use crate::stages::running::{
 };
 use perjoule_platform::Root;
 use perjoule_platform::energy::Backend;
+use rustix::fs::{FileType, SeekFrom, fstat, seek};
 use std::collections::BTreeSet;
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
+use std::io::stdin;
 use std::path::Path;
+use std::process::{Command, Stdio};
 use std::time::Duration;
 use tracing::{info, warn};
 
@@ -18,6 +21,12 @@ pub(crate) struct MeasureOptions<'a> {
     pub(crate) root: &'a Path,
     pub(crate) command: &'a [OsString],
     pub(crate) reps: usize,
+    /// Runs before those, which are not measured.
+    pub(crate) warmup: usize,
+    /// A shell script that runs before every run, and is not measured.
+    pub(crate) prepare: Option<&'a OsStr>,
+    /// Where the command's standard output goes.
+    pub(crate) output: fn() -> Stdio,
     pub(crate) interval: Option<Duration>,
     /// Seconds for which the idle machine is measured first.
     pub(crate) baseline: Option<f64>,
@@ -26,7 +35,82 @@ pub(crate) struct MeasureOptions<'a> {
     pub(crate) profile: Option<&'a Path>,
 }
 
-/// Hands each run to `save` as it ends. Returns the runs, and the exit status or what then failed.
+/// What makes one run like the next.
+struct Repeater<'a> {
+    options: &'a MeasureOptions<'a>,
+    supervisor: &'a Supervisor,
+    /// Where standard input stood, if it can be read again.
+    input_start: Option<u64>,
+}
+
+impl<'a> Repeater<'a> {
+    fn new(options: &'a MeasureOptions, supervisor: &'a Supervisor) -> Self {
+        let kind = fstat(stdin()).map(|file| FileType::from_raw_mode(file.st_mode));
+        let is_repeated = options.reps > 1 || options.warmup > 0;
+        if is_repeated && matches!(kind, Ok(FileType::Fifo | FileType::Socket)) {
+            warn!(
+                "standard input is a pipe, so what one run reads the next does not get; if the command reads it, redirect it from a file"
+            );
+        }
+        let input_start = seek(stdin(), SeekFrom::Current(0))
+            .ok()
+            .filter(|_| is_repeated);
+        Self {
+            options,
+            supervisor,
+            input_start,
+        }
+    }
+
+    fn command(&self, program: &OsStr, arguments: &[impl AsRef<OsStr>]) -> Command {
+        let mut command = Command::new(program);
+        command.args(arguments).stdout((self.options.output)());
+        command
+    }
+
+    /// The command, once all is ready for it. `None` after a terminating signal.
+    fn next(&self) -> Result<Option<Command>> {
+        let is_interrupted = || self.supervisor.interruption().is_some();
+        if let Some(script) = self.options.prepare.filter(|_| !is_interrupted()) {
+            let mut shell = self.command("/bin/sh".as_ref(), &["-c".as_ref(), script]);
+            shell.stdin(Stdio::null());
+            let status = self.supervisor.status_of(shell)?;
+            if status != 0 && !is_interrupted() {
+                return Err(Error::failed(format!(
+                    "--prepare ended with status {status}; mend it, or end it with `|| true`"
+                )));
+            }
+        }
+        if let Some(start) = self.input_start {
+            seek(stdin(), SeekFrom::Start(start)).map_err(|error| {
+                Error::failed(format!("cannot read standard input again: {error}"))
+            })?;
+        }
+        let words = self.options.command;
+        Ok((!is_interrupted()).then(|| self.command(&words[0], &words[1..])))
+    }
+
+    /// Warms up, and hands each further run to `measure`, up to the first that fails. Returns its status.
+    fn repeat(&self, mut measure: impl FnMut(usize, Command) -> Result<u8>) -> Result<Option<u8>> {
+        let warm_ups = (1..=self.options.warmup).map(|run| ("warm-up run", run, false));
+        for (name, run, counts) in
+            warm_ups.chain((1..=self.options.reps).map(|run| ("run", run, true)))
+        {
+            let status = match self.next()? {
+                None => break,
+                Some(command) if counts => measure(run, command)?,
+                Some(command) => self.supervisor.status_of(command)?,
+            };
+            if status != 0 {
+                warn!("{name} {run} failed with status {status}, and is no result");
+                return Ok(Some(status));
+            }
+        }
+        Ok(self.supervisor.interruption())
+    }
+}
+
+/// Hands each run to `save` as it ends, even one that failed. Returns the others, and the exit status or what then failed.
 pub(crate) fn measure(
     options: &MeasureOptions,
     mut save: impl FnMut(&Measurement) -> Result<()>,
@@ -88,24 +172,24 @@ pub(crate) fn measure(
         ..Measurement::default()
     };
     let mut rows: Vec<Measurement> = Vec::new();
-    let mut status = None;
-    while rows.len() < options.reps && status.or(supervisor.interruption()).is_none() {
-        let run = rows.len() + 1;
-        rows.push(instruments.measure(
-            options.command,
+    let status = Repeater::new(options, supervisor).repeat(|run, command| {
+        let row = instruments.measure(
+            command,
             Measurement {
                 run,
                 ..template.clone()
             },
-        )?);
-        status = Some(rows[run - 1].exit_status).filter(|&status| status != 0);
-        save(&rows[run - 1])?;
-    }
+        )?;
+        let status = save(&row).map(|()| row.exit_status);
+        rows.push(row);
+        status
+    });
     comment_on(&rows, &found, options);
+    rows.retain(|row| row.exit_status == 0);
     let is_blind = options.meter.is_some() && rows.iter().any(|row| row.energy_source.is_none());
-    let ending = match status.or(supervisor.interruption()) {
-        None if is_blind => Err(Error::failed("the meter that was asked for gave no figure")),
-        status => Ok(status.unwrap_or(0)),
+    let ending = match status {
+        Ok(None) if is_blind => Err(Error::failed("the meter that was asked for gave no figure")),
+        status => status.map(|status| status.unwrap_or(0)),
     };
     let restored = frequencies.map_or(Ok(()), Frequencies::restore);
     Ok((rows, restored.and(ending)))

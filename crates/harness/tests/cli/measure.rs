@@ -27,6 +27,44 @@ fn output_and_exit_status_pass_through() {
 }
 
 #[test]
+fn a_run_that_fails_is_named_and_is_in_no_median() {
+    let outcome = Sandbox::new().run("measure --reps 5 -- test -e once && exit 3; touch once");
+    let stderr = &outcome.stderr;
+    assert!(
+        outcome.status == Some(3) && stderr.contains("run 2 failed with status 3"),
+        "{stderr}"
+    );
+    assert!(
+        stderr.contains("Time") && !stderr.contains("median of"),
+        "{stderr}"
+    );
+}
+
+#[test]
+fn every_run_is_prepared_and_gets_the_same_input_and_the_rows_stand_alone() {
+    let sandbox = Sandbox::new();
+    sandbox.write("input", "i");
+    sandbox.write("prepare", "cat; printf p >> log; printf noise");
+    let line =
+        "--json measure --warmup 1 --reps 2 --prepare .\t./prepare -- cat >> log; printf abc";
+    let input = std::fs::File::open(sandbox.path("input")).unwrap();
+    let outcome = Outcome::from(sandbox.command(line).stdin(input).output().unwrap());
+    assert_eq!(
+        (json_rows(&outcome.stdout).len(), &*sandbox.read("log")),
+        (2, "pipipi")
+    );
+    assert!(outcome.stderr.contains("noiseabc") && !outcome.stderr.contains("is a pipe"));
+
+    let piped = sandbox
+        .command(line)
+        .stdin(std::process::Stdio::piped())
+        .output();
+    assert!(Outcome::from(piped.unwrap()).stderr.contains("is a pipe"));
+    let outcome = sandbox.run("measure --prepare false -- touch ran");
+    assert!(outcome.status == Some(1) && !sandbox.path("ran").exists());
+}
+
+#[test]
 fn exact_counts_give_exact_joules_and_missing_domains_null() {
     let script = format!("echo 12500000 > {PACKAGE}/energy_uj; echo 2000000 > {DRAM}/energy_uj");
     let row = &Sandbox::with_counters(1000).rows(&format!("measure -- {script}"))[0];

@@ -7,7 +7,6 @@ use signal_hook::consts::SIGCHLD;
 use signal_hook::iterator::SignalsInfo;
 use signal_hook::iterator::exfiltrator::WithRawSiginfo;
 use std::cell::Cell;
-use std::ffi::OsString;
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Child, Command};
 use std::sync::mpsc::{self, Receiver};
@@ -92,16 +91,21 @@ impl Supervisor {
         }
     }
 
+    /// Runs `command` without measuring it, and returns its exit status.
+    pub(crate) fn status_of(&self, command: Command) -> Result<u8> {
+        Ok(self.run(command, None, || {})?.status)
+    }
+
     /// Runs `command` to its end, calling `tick` every `interval`.
     pub(super) fn run(
         &self,
-        command: &[OsString],
+        mut command: Command,
         interval: Option<Duration>,
         mut tick: impl FnMut(),
     ) -> Result<Ended> {
         let clocks = || [libc::RUSAGE_CHILDREN, libc::RUSAGE_SELF].map(cpu_seconds);
-        let (before, program) = (clocks(), command[0].to_string_lossy());
-        let mut child = Command::new(&command[0]).args(&command[1..]).spawn().map_err(|error| {
+        let (before, program) = (clocks(), command.get_program().to_owned());
+        let mut child = command.spawn().map_err(|error| {
             Error::usage(format!("cannot run {program:?}: {error}; check its name, and put shell syntax in `sh -c '…'`"))
         })?;
         let mut due = interval.map(|interval| Instant::now() + interval);

@@ -12,7 +12,7 @@ use perjoule_platform::energy::{Energy, Joules, Meter, Split};
 use perjoule_platform::topology::Topology;
 use serde::Serialize;
 use series::{Series, Slice};
-use std::ffi::OsString;
+use std::process::Command;
 use std::time::{Duration, Instant};
 
 /// Joules by component, each over the time that its row covers.
@@ -105,11 +105,7 @@ impl Instruments<'_> {
     }
 
     /// Runs `command`, and fills in `row`.
-    pub(crate) fn measure(
-        &self,
-        command: &[OsString],
-        mut row: Measurement,
-    ) -> Result<Measurement> {
+    pub(crate) fn measure(&self, command: Command, mut row: Measurement) -> Result<Measurement> {
         let cpus = Vec::from_iter(self.topology.cpus().iter().map(|cpu| cpu.id));
         self.clock.inspect(|clock| clock.hold());
         let watch = self.clock.map(|clock| clock.watch(&cpus));
