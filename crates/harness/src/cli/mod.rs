@@ -90,9 +90,8 @@ enum Command {
     Myriad(myriad::Command),
     /// Run an experiment plan, here or on a Slurm cluster; after any interruption it resumes
     Sweep(sweep::Arguments),
-    /// One task of a sweep's job array
-    #[command(hide = true)]
-    SweepTask(sweep::TaskArguments),
+    #[command(flatten)]
+    Inner(sweep::Inner),
     /// Make a report, or SVG charts, from stored results
     Report(report::Arguments),
     /// Say what changed between two sets of results, beyond their noise
@@ -131,7 +130,7 @@ fn run(command: Command, global: &Global) -> Result<ExitCode> {
         "--root {root} is not a folder; name the one that holds sys and dev"
     );
     let console = &Console { json: global.json };
-    if !matches!(command, Command::Restore) {
+    if !matches!(command, Command::Restore | Command::Inner(_)) {
         repair_frequency(global, &command);
     }
     match command {
@@ -149,9 +148,7 @@ fn run(command: Command, global: &Global) -> Result<ExitCode> {
         Command::Predict(command) => predict::run(&command, console),
         Command::Myriad(command) => myriad::run(&command, console),
         Command::Sweep(arguments) => sweep::run(&arguments, global, console),
-        Command::SweepTask(task) => {
-            crate::jobs::sweep::run_task(&task.out, &task.list, task.task, &global.root)
-        }
+        Command::Inner(command) => return sweep::run_inner(&command, &global.root),
         Command::Report(arguments) => report::run(&arguments, console),
         Command::Compare(arguments) => compare::run(&arguments, console),
         Command::Completions { shell } => completions(shell),

@@ -4,9 +4,11 @@ use super::Global;
 use super::console::Console;
 use super::lab_args::{MarginArgument, present};
 use crate::ground::{Error, Result, counted, duration, printable};
-use crate::jobs::sweep::{Forecast, Sweep};
+use crate::jobs::sweep::{Forecast, Sweep, keep, run_step, run_task};
 use crate::results::notices;
-use std::path::PathBuf;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
@@ -28,11 +30,56 @@ pub(super) struct Arguments {
     margin: MarginArgument,
 }
 
-#[derive(clap::Args)]
-pub(super) struct TaskArguments {
-    pub(super) out: PathBuf,
-    pub(super) list: PathBuf,
-    pub(super) task: usize,
+/// What a sweep runs, and no user does.
+#[derive(clap::Subcommand)]
+pub(super) enum Inner {
+    /// One task of a job array
+    #[command(hide = true)]
+    SweepTask {
+        out: PathBuf,
+        list: PathBuf,
+        task: usize,
+        #[arg(long, value_parser = super::positive)]
+        longest: Option<f64>,
+    },
+    /// One step of such a task
+    #[command(hide = true)]
+    SweepStep {
+        out: PathBuf,
+        point: usize,
+        #[arg(long, value_parser = super::positive)]
+        longest: Option<f64>,
+        #[arg(long)]
+        held: bool,
+    },
+    /// Run a command, and end all that it leaves running
+    #[command(hide = true)]
+    Keep {
+        #[arg(required = true, last = true)]
+        command: Vec<OsString>,
+    },
+}
+
+pub(super) fn run_inner(command: &Inner, root: &Path) -> Result<ExitCode> {
+    match *command {
+        Inner::SweepTask {
+            ref out,
+            ref list,
+            task,
+            longest,
+        } => run_task(out, root, longest, list, task)?,
+        Inner::SweepStep {
+            ref out,
+            point,
+            longest,
+            held,
+        } => {
+            let answer = run_step(out, root, longest, point, held)?;
+            Console { json: true }.rows(&[answer], String::new)?;
+        }
+        Inner::Keep { ref command } => return keep(command).map(ExitCode::from),
+    }
+    Ok(ExitCode::SUCCESS)
 }
 
 pub(super) fn run(arguments: &Arguments, global: &Global, console: &Console) -> Result<()> {

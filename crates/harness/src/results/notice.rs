@@ -11,6 +11,7 @@ pub(crate) fn measured_notice(meter: &str, scope: &str) -> String {
     let how = match meter {
         "cray" => "by Cray's pm_counters".into(),
         "hwmon" => "by hwmon's sensors".into(),
+        "slurm" => "by Slurm's accounting, as the mean over each job step".into(),
         "battery" => "at the battery".into(),
         _ => format!("by RAPL through {meter}"),
     };

@@ -156,6 +156,42 @@ params = { program = ["sh", "true", "./absent"] }
     );
 }
 
+fn has_ended(sandbox: &Sandbox, pid_file: &str) -> bool {
+    let command = std::fs::read(format!("/proc/{}/cmdline", sandbox.read(pid_file)));
+    command.unwrap_or_default().is_empty()
+}
+
+#[test]
+fn nothing_outlives_its_point_or_a_killed_sweep() {
+    let sandbox = Sandbox::with_cases(&["sweep-own-group.toml"]);
+    let plan = sandbox.read("sweep-own-group.toml");
+    sandbox.write(
+        "late.toml",
+        plan.replace('8', "80")
+            .replace("timeout_s = 1", "timeout_s = 3"),
+    );
+    assert_eq!(sandbox.run("sweep late.toml --out late").status, Some(1));
+    assert!(has_ended(&sandbox, "survivor.pid"));
+
+    let daemon = "setsid sh -c 'echo $$ > d; mv d daemon; exec sleep 80' & until [ -e daemon ]; do sleep 0.02; done";
+    let plan = |rest: &str| {
+        format!(
+            "reps = 1\n[[run]]\nworkload = 'command'\nname = 'd'\nthreads = 1\ncommand = ['sh', '-c', \"{daemon}{rest}\"]"
+        )
+    };
+    sandbox.write("done.toml", plan(""));
+    let outcome = sandbox.succeed("sweep done.toml --out done");
+    assert!(has_ended(&sandbox, "daemon") && outcome.stderr.contains("those were ended"));
+
+    std::fs::remove_file(sandbox.path("daemon")).unwrap();
+    sandbox.write("held.toml", plan("; sleep 80"));
+    let mut sweep = sandbox.command("sweep held.toml --out held");
+    let mut sweep = sweep.stderr(Stdio::null()).spawn().unwrap();
+    wait_until(|| sandbox.path("daemon").exists());
+    sweep.kill().and_then(|()| sweep.wait()).unwrap();
+    wait_until(|| has_ended(&sandbox, "daemon"));
+}
+
 #[test]
 fn after_kill_9_it_resumes_and_notices_a_second_sweep_and_a_changed_plan() {
     let sandbox = Sandbox::new();

@@ -38,7 +38,10 @@ fn find_header(text: &str, is_known: &dyn Fn(&str) -> bool) -> Option<Header> {
             // A unit can be a header, but not under one.
             let is_under_header = width_above == names.len() && names.len() > 1;
             let is_unsplit = names.len() == 1 && text.contains([',', ';', '\t', '|']);
-            if is_unsplit || is_under_header && are_units(&names) || delimiter == b' ' && is_delimited {
+            if is_unsplit
+                || is_under_header && are_units(&names)
+                || delimiter == b' ' && is_delimited
+            {
                 continue;
             }
             is_delimited |= known > 1;
@@ -142,7 +145,10 @@ pub(super) fn parse(
         first.is_some_and(|label| super::is_among(label, &["total", "sum", "average"]))
     };
     if let Some((line, _)) = (rows.len() > 1).then(|| rows.pop_if(is_sum)).flatten() {
-        tracing::warn!("{}: line {line} left out: it sums up the others", path.display());
+        tracing::warn!(
+            "{}: line {line} left out: it sums up the others",
+            path.display()
+        );
     }
     Ok(Some(Cells {
         header,

@@ -14,7 +14,7 @@ use std::fs::{self, File, TryLockError};
 use std::hash::{BuildHasher, RandomState};
 use std::path::{Path, PathBuf};
 
-pub(super) const FORMAT_VERSION: u32 = 1;
+const FORMAT_VERSION: u32 = 1;
 const MANIFEST: &str = "sweep.json";
 const LOCK: &str = "sweep.lock";
 pub(super) const POINTS: &str = "points";
@@ -45,6 +45,32 @@ pub(super) struct Record {
     pub(super) log: Option<String>,
     pub(super) rows: Vec<Row>,
     pub(super) simulated: Vec<Simulated>,
+}
+
+impl Record {
+    /// With nothing in it yet.
+    pub(super) fn of(point: &Point) -> Self {
+        Self {
+            format_version: FORMAT_VERSION,
+            point: point.number,
+            combination: point.combination.to_string(),
+            rep: point.rep,
+            host: rustix::system::uname().nodename().to_string_lossy().into(),
+            seconds: 0.0,
+            failure: None,
+            log: None,
+            rows: Vec::new(),
+            simulated: Vec::new(),
+        }
+    }
+
+    pub(super) fn of_failure(point: &Point, cause: String) -> Self {
+        let failure = Some(cause);
+        Self {
+            failure,
+            ..Self::of(point)
+        }
+    }
 }
 
 pub(super) struct Folder {
@@ -165,6 +191,13 @@ impl Folder {
         self.file_of(point)
             .metadata()
             .is_ok_and(|file| file.len() > 0)
+    }
+
+    /// Listing a folder makes NFS forget that a file was not in it.
+    pub(super) fn refresh(&self) {
+        let list = |folder: PathBuf| fs::read_dir(folder).into_iter().flatten().flatten();
+        let _ = list(self.path.clone()).count();
+        list(self.path.join(POINTS)).for_each(|folder| _ = list(folder.path()).next());
     }
 
     /// In the order in which they are to run.

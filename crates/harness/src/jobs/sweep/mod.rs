@@ -1,11 +1,14 @@
 //! Sweeps: a plan's points, each in a process of its own, here or on a Slurm cluster.
 
 mod folder;
+mod keeper;
 mod merge;
 mod plan;
 pub(super) mod process;
 mod runner;
 mod slurm;
+
+pub(crate) use keeper::keep;
 
 use crate::ground::{Error, Result, counted, printable, read_text_up_to, require};
 use crate::results::Results;
@@ -159,6 +162,8 @@ impl Sweep {
         retry_failed: bool,
         margin: f64,
     ) -> Result<Outcome> {
+        let request = || slurm::Request::for_plan(&self.plan, self.check_frequencies(root).is_ok());
+        let request = on_slurm.then(request).transpose()?;
         let (plan, folder) = (
             &self.plan,
             &Folder::claim(out, &self.plan, &self.text, &self.plan_folder)?,
@@ -181,11 +186,13 @@ impl Sweep {
             missing.len(),
             plan.len()
         );
-        if on_slurm {
-            runner.run_on_slurm()
-        } else {
-            runner.run(&missing)
-        }?;
+        match request {
+            Some(request) => runner.run_on_slurm(request)?,
+            None => {
+                process::warn_of_survivors(&folder.manifest.id);
+                runner.run(&missing, None)?;
+            }
+        }
 
         let merged = Merged::of(folder, plan)?;
         let report = merged.save(folder, margin)?;
@@ -205,16 +212,46 @@ impl Sweep {
     }
 }
 
+/// Does `work` on a node. `longest` is the seconds that the job's time limit leaves a point.
+fn on_node<T>(
+    out: &Path,
+    root: &Path,
+    longest: Option<f64>,
+    work: impl FnOnce(&Runner) -> Result<T>,
+) -> Result<T> {
+    let absent = "this node sees no sweep there; put --out on a shared file system";
+    let (folder, plan) = Folder::open(out)?.ok_or_else(|| Error::in_file(out, absent))?;
+    work(&Runner {
+        longest,
+        ..Runner::new(&plan, &folder, root)?
+    })
+}
+
 /// One task of a job array.
-pub(crate) fn run_task(out: &Path, list: &Path, task: usize, root: &Path) -> Result<()> {
-    let absent = || {
-        Error::in_file(
-            out,
-            "this node sees no sweep there; put --out on a shared file system",
-        )
-    };
-    let (folder, plan) = Folder::open(out)?.ok_or_else(absent)?;
-    Runner::new(&plan, &folder, root)?.run(&slurm::points_of(list, task)?)
+pub(crate) fn run_task(
+    out: &Path,
+    root: &Path,
+    longest: Option<f64>,
+    list: &Path,
+    task: usize,
+) -> Result<()> {
+    on_node(out, root, longest, |runner| {
+        runner.run(&slurm::points_of(list, task)?, slurm::Steps::of(runner))
+    })
+}
+
+/// One step of such a task. `is_held` if Slurm was asked for the point's frequency.
+pub(crate) fn run_step(
+    out: &Path,
+    root: &Path,
+    longest: Option<f64>,
+    point: usize,
+    is_held: bool,
+) -> Result<slurm::Answer> {
+    on_node(out, root, longest, |runner| {
+        let absent = || Error::in_file(out, format!("its plan has no point {point}"));
+        runner.answer(&runner.plan.point(point).ok_or_else(absent)?, is_held)
+    })
 }
 
 /// What the sweep in `path` has measured so far, if there is one.

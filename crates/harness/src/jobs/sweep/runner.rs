@@ -1,8 +1,9 @@
 //! Running points, each as a `perjoule` of its own, and saving what comes of them.
 
-use super::folder::{FORMAT_VERSION, Folder, Record, stopped};
+use super::folder::{Folder, Record, stopped};
 use super::plan::{Labels, Plan, Point};
 use super::process::{self, Finished};
+use super::slurm::Steps;
 use crate::ground::{Error, Progress, Result, printable};
 use crate::results::{CommandRow, Machine, Row};
 use crate::stages::running::usable_topology;
@@ -24,6 +25,8 @@ pub(super) struct Runner<'a> {
     /// This program. Both paths are absolute.
     pub(super) perjoule: PathBuf,
     pub(super) root: PathBuf,
+    /// The seconds that a job's time limit leaves a point.
+    pub(super) longest: Option<f64>,
 }
 
 impl<'a> Runner<'a> {
@@ -34,11 +37,12 @@ impl<'a> Runner<'a> {
             folder,
             perjoule: std::env::current_exe().map_err(unknown)?,
             root: std::path::absolute(root).map_err(unknown)?,
+            longest: None,
         })
     }
 
     /// Runs those of `points` that have no result. A point's failure is a result.
-    pub(super) fn run(&self, points: &[usize]) -> Result<()> {
+    pub(super) fn run(&self, points: &[usize], steps: Option<Steps>) -> Result<()> {
         let root = Root::new(&self.root);
         let topology = usable_topology(&root)?;
         let (task, unit, total) = ("sweep", "points", points.len());
@@ -50,7 +54,10 @@ impl<'a> Runner<'a> {
             progress.announce(format_args!("[{position}/{total}] {label}"));
             progress.step(position - 1, &label);
             if !self.folder.has(point.number) {
-                let record = self.measure(&point, &topology)?;
+                let record = match &steps {
+                    Some(steps) => steps.measure(&point)?,
+                    None => self.measure(&point, &topology, false)?,
+                };
                 self.folder.save(&record)?;
                 if let Some(failure) = &record.failure {
                     tracing::warn!("{label} failed: {}", printable(failure));
@@ -62,20 +69,14 @@ impl<'a> Runner<'a> {
         Ok(())
     }
 
-    fn measure(&self, point: &Point, topology: &Topology) -> Result<Record> {
-        let combination = &point.combination;
-        let mut record = Record {
-            format_version: FORMAT_VERSION,
-            point: point.number,
-            combination: combination.to_string(),
-            rep: point.rep,
-            host: rustix::system::uname().nodename().to_string_lossy().into(),
-            seconds: 0.0,
-            failure: None,
-            log: None,
-            rows: Vec::new(),
-            simulated: Vec::new(),
-        };
+    /// `is_held` if its frequency is somebody else's to set.
+    pub(super) fn measure(
+        &self,
+        point: &Point,
+        topology: &Topology,
+        is_held: bool,
+    ) -> Result<Record> {
+        let (combination, mut record) = (&point.combination, Record::of(point));
         let placed = combination.labels().and_then(|labels| {
             let place =
                 |labels: &Labels| Some(topology.place(labels.placement.as_ref()?, labels.threads));
@@ -88,12 +89,7 @@ impl<'a> Runner<'a> {
         });
         let (labels, cpus) = match placed {
             Ok(placed) => placed,
-            Err(cause) => {
-                return Ok(Record {
-                    failure: Some(cause),
-                    ..record
-                });
-            }
+            Err(cause) => return Ok(Record::of_failure(point, cause)),
         };
         let mut command = Command::new(&self.perjoule);
         command
@@ -101,11 +97,18 @@ impl<'a> Runner<'a> {
             .arg("--json")
             .arg("--root")
             .arg(&self.root);
-        command.args(combination.arguments(self.plan, point.seed));
-        let (start, limit) = (
-            Instant::now(),
-            Duration::from_secs_f64(combination.run.timeout_s),
-        );
+        let mut arguments = combination.arguments(self.plan, point.seed);
+        let is_own = |argument: &String| is_held && argument.starts_with("--freq-ghz=");
+        arguments
+            .iter()
+            .position(is_own)
+            .map(|at| arguments.remove(at));
+        command
+            .args(arguments)
+            .env(process::BADGE, &self.folder.manifest.id);
+        let timeout = combination.run.timeout_s;
+        let limit = Duration::from_secs_f64(timeout.min(self.longest.unwrap_or(timeout)));
+        let start = Instant::now();
         let finished = process::run(
             command,
             &Vec::from_iter(cpus.iter().map(|cpu| cpu.id)),
@@ -120,7 +123,7 @@ impl<'a> Runner<'a> {
         })?;
         record.seconds = start.elapsed().as_secs_f64();
 
-        let read = verdict(&finished, limit, labels.is_some()).and_then(|()| {
+        let read = verdict(&finished, limit).and_then(|()| {
             match labels {
                 Some(labels) => record.rows.push(command_row(
                     &finished.stdout,
@@ -145,10 +148,10 @@ impl<'a> Runner<'a> {
 }
 
 /// The error says how the process failed.
-fn verdict(finished: &Finished, limit: Duration, is_external: bool) -> Result<(), String> {
+fn verdict(finished: &Finished, limit: Duration) -> Result<(), String> {
     let Some(status) = finished.status else {
         return Err(format!(
-            "it was stopped after {} s; if it needs longer, raise timeout_s",
+            "it was stopped after {} s; if it needs longer, raise timeout_s, and any limit of Slurm's",
             limit.as_secs_f64()
         ));
     };
@@ -160,8 +163,8 @@ fn verdict(finished: &Finished, limit: Duration, is_external: bool) -> Result<()
     Err(match (status.code(), status.signal(), complaint) {
         (Some(0), ..) => return Ok(()),
         (_, _, Some(complaint)) => complaint.into(),
-        // `measure` passes on a command's death as a shell does.
-        (Some(code @ 129..=192), ..) if is_external => format!(
+        // A death is passed on as a shell does it.
+        (Some(code @ 129..=192), ..) => format!(
             "it ended with status {code}, as after signal {}",
             code - 128
         ),
@@ -187,7 +190,6 @@ fn json_rows<R: DeserializeOwned>(text: &str) -> Result<Vec<R>, String> {
     rows.map_err(|error| format!("its results cannot be read: {error}"))
 }
 
-/// The row of `measure` follows whatever the command printed.
 fn command_row(
     stdout: &str,
     labels: Labels,
@@ -195,10 +197,7 @@ fn command_row(
     topology: &Topology,
     seed: u64,
 ) -> Result<Row, String> {
-    let last = stdout
-        .rfind("{\"format_version\":")
-        .and_then(|start| stdout[start..].lines().next());
-    let measured = json_rows::<CommandRow>(last.unwrap_or_default())?.pop();
+    let measured = json_rows::<CommandRow>(stdout)?.pop();
     let row = measured
         .and_then(|row| row.into_row(labels.ops))
         .ok_or("it gave no result")?;

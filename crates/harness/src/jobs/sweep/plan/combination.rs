@@ -43,7 +43,7 @@ impl<'a> Combination<'a> {
         self.run.axes.iter().zip(self.values.iter().copied())
     }
 
-    pub(super) fn get(&self, key: &str) -> Option<&'a str> {
+    pub(crate) fn get(&self, key: &str) -> Option<&'a str> {
         self.pairs()
             .find_map(|(axis, value)| (axis.name == key).then_some(value))
     }

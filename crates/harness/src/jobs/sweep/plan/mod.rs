@@ -38,6 +38,8 @@ pub(super) struct SlurmOptions {
     pub(super) options: Vec<String>,
     pub(super) points_per_task: Option<usize>,
     pub(super) max_array_size: Option<usize>,
+    /// Whether a point sets its frequency itself, and not through `srun`.
+    pub(super) nodes_set_frequency: bool,
 }
 
 /// A `[[run]]` section.

@@ -19,13 +19,14 @@ const TOP_KEYS: [&str; 9] = [
     "slurm",
     "run",
 ];
-const SLURM_KEYS: [&str; 6] = [
+const SLURM_KEYS: [&str; 7] = [
     "partition",
     "account",
     "constraint",
     "options",
     "points_per_task",
     "max_array_size",
+    "cpu_freq",
 ];
 
 /// What a run takes from the top of the plan unless it says otherwise.
@@ -114,6 +115,11 @@ fn slurm_options(mut slurm: SlurmOptions, fields: Fields) -> Result<SlurmOptions
             }
             slurm.options.push(option);
         }
+    }
+    if let Some(field) = fields.get("cpu_freq") {
+        let is_used = field.text()?.to_lowercase().parse::<bool>();
+        slurm.nodes_set_frequency =
+            !is_used.map_err(|_| field.error("cpu_freq is true or false"))?;
     }
     slurm.points_per_task = fields
         .number("points_per_task", 1..=MAX_POINTS)?
