@@ -78,7 +78,8 @@ pub(crate) fn predict(
         let message = format!("it has no {name} model; make one with `perjoule fit {name}`");
         return Err(Error::in_file(path, message));
     }
-    let table = Table::read(at, options)?;
+    // Every line gets its row.
+    let table = (Table::read(at, options)?.with_idle_rows()).with_failed_rows();
     table.require(&[Column::Threads])?;
     let columns = KnobColumns::new(&table, |name| is_among(name, &options.knobs))
         .and_those_of(&Setting::knobs_of(subjects));
@@ -93,10 +94,19 @@ pub(crate) fn predict(
             at.display()
         );
     }
+    if matches!(quantity, Quantity::Power) && table.rows().any(|record| record.is_idle()) {
+        tracing::warn!(
+            "{}: its idle rows get no figure, since a model is of a machine at work",
+            at.display()
+        );
+    }
     let line = |(record, setting)| {
         let setting = profile.with_usual_wait(setting);
         let point = point_of(&table, record, &setting)?;
         let predicted = match quantity {
+            Quantity::Throughput if record.is_idle() => {
+                Err("an idle machine has no throughput; remove the row".into())
+            }
             Quantity::Power => (profile.predict_power(&setting, &point))
                 .map(|watts| Predicted::new(setting, watts, Some(profile.name.clone()))),
             Quantity::Throughput => (profile.predict_throughput(&setting))

@@ -41,6 +41,9 @@ fn a_row_of_units_and_an_idle_row_are_no_obstacle() {
     for (field, expected) in [("static_w", 20.0), ("a", 1.0), ("alpha", 2.0)] {
         assert_near(number(fitted, field), expected, 1e-3);
     }
+    let rows = sandbox.rows("predict power --profile p.toml --at table-units-row-and-idle.csv");
+    assert!(rows.len() == 10 && rows[0]["watts"].is_null());
+    assert_near(number(&rows[1], "watts"), 21.0, 1e-3);
 }
 
 #[test]

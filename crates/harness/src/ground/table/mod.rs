@@ -133,14 +133,12 @@ impl Table {
     }
 
     /// Keeps the rows of an idle machine, whose threads and sockets read as 0.
-    #[allow(dead_code)]
     pub(crate) fn with_idle_rows(mut self) -> Self {
         self.keeps_idle = true;
         self.with_columns_surveyed()
     }
 
     /// Keeps the rows of runs that failed.
-    #[allow(dead_code)]
     pub(crate) fn with_failed_rows(mut self) -> Self {
         self.keeps_failed = true;
         self.with_columns_surveyed()
