@@ -83,17 +83,13 @@ pub(super) fn without_requests(policy: &Policy) -> Result<Option<[Frequency; 2]>
 
 /// The requests behind limits that were `read`, given those that remain `without` any.
 pub(super) fn behind(read: [Frequency; 2], without: [Frequency; 2]) -> [Frequency; 2] {
+    // amd-pstate's own minimum is above its lowest frequency, so a user's can be below it.
+    let is_lowered = without[0] > read[0] && read[0] < read[1];
+    let has_min = without[0] < read[0] || is_lowered;
+    let has_max = without[1] > read[1];
     [
-        if without[0] < read[0] {
-            read[0]
-        } else {
-            NO_MIN
-        },
-        if without[1] > read[1] {
-            read[1]
-        } else {
-            NO_MAX
-        },
+        if has_min { read[0] } else { NO_MIN },
+        if has_max { read[1] } else { NO_MAX },
     ]
 }
 

@@ -18,7 +18,7 @@ pub enum Driver {
     IntelActive,
     /// As in Linux 6.1 without HWP: no `base_frequency`, and `cpuinfo_max_freq` ignores turbo.
     IntelPassive,
-    /// As in Linux 7.3, with a dynamic preference.
+    /// As in Linux 7.3, with a dynamic preference, and a higher minimum unless one is requested.
     AmdActive,
     AmdPassive,
 }
@@ -178,6 +178,7 @@ impl State {
     fn apply(&mut self, number: usize) -> [u32; 2] {
         let floor = match self.driver {
             IntelPassive => TURBO / 100 * self.min_perf_pct,
+            AmdActive if self.policies[number].lasting.requests[0] == 0 => 1_500_000,
             _ => LOWEST,
         };
         let top = self.top(number);

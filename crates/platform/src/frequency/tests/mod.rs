@@ -22,7 +22,7 @@ fn holding(kernel: &Arc<Kernel>, kilohertz: u32) -> FrequencyControl {
 fn machines() -> impl Iterator<Item = Arc<Kernel>> {
     DRIVERS.into_iter().map(|driver| {
         let kernel = Kernel::new(driver);
-        kernel.state().policies[1].lasting.requests = [1_500_000, 2_000_000];
+        kernel.state().policies[1].lasting.requests = [1_600_000, 2_000_000];
         kernel
     })
 }
@@ -46,6 +46,15 @@ fn the_users_requests_come_back_and_no_others_are_left() {
         control.restore().unwrap();
         assert_eq!(kernel.lasting(), before);
     }
+}
+
+#[test]
+fn a_request_below_the_drivers_own_minimum_comes_back() {
+    let kernel = Kernel::new(Driver::AmdActive);
+    kernel.state().policies[0].lasting.requests[0] = LOWEST;
+    let before = kernel.lasting();
+    drop(holding(&kernel, BASE));
+    assert_eq!(kernel.lasting(), before);
 }
 
 #[test]
@@ -192,7 +201,7 @@ fn a_format_1_journal_leaves_no_request_that_was_only_the_hardwares_limit() {
         let policy = format!("cpufreq/policy{number}");
         journal += &format!(
             "{policy}/boost\t1\n{policy}/scaling_governor\tpowersave\n\
-             {policy}/scaling_min_freq\t{LOWEST}\n{policy}/scaling_max_freq\t{max}\n\
+             {policy}/scaling_min_freq\t1500000\n{policy}/scaling_max_freq\t{max}\n\
              {policy}/energy_performance_preference\tdynamic(profile:balanced)\n"
         );
     }
