@@ -1,7 +1,8 @@
 //! The queue model, fitted to runs at several settings and amounts of work.
 
-use super::Curve;
 use super::curve::LEAST_RETRY_NS;
+use super::retry::{Knot, RetryLaw, implied_retry_time, reach_of, seen_retry_time};
+use super::{CasCost, Curve};
 use crate::diagnosis::hold_out;
 use crate::error::require_positive;
 use crate::prediction::NORMAL_90;
@@ -17,6 +18,8 @@ const RUN_ERROR: f64 = 0.05;
 const RETRY_ERROR: f64 = 0.45;
 /// Of the same, for each factor of e between a setting and the nearest measured one.
 const SETTING_ERROR: f64 = 0.4;
+/// How many times slower a retry loop may be across sockets than on one.
+const UNKNOWN_LINK: f64 = 6.0;
 
 /// One run.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -43,6 +46,7 @@ impl QueueSample {
 
 /// A [`Curve`] for each measured setting, and a way between them.
 ///
+/// The retry time follows the report's compare-and-swap model, on a socket and across sockets.
 /// Three amounts of work are enough for a setting: none, some, and much. Where runs
 /// show no contention, the time in the queue is interpolated between them, since real
 /// queues get faster or slower with their backlog.
@@ -51,12 +55,9 @@ pub struct QueueFit {
     settings: Vec<Measured>,
     coverage: Coverage,
     samples: Vec<QueueSample>,
-    /// Whether any run was past its frontier.
-    saw_low_contention: bool,
+    latencies: Option<CasCost>,
+    law: RetryLaw,
 }
-
-/// A work and the time per operation beyond it, in nanoseconds.
-type Knot = (f64, f64);
 
 #[derive(Clone, Debug)]
 struct Measured {
@@ -66,18 +67,8 @@ struct Measured {
     /// The knots outside the curve's contended part. Never empty.
     uncontended: Vec<Knot>,
     is_contended: bool,
-}
-
-/// The retry time that the knots past their frontier agree on. Runs with little work show it best.
-fn retry_time(n: u32, knots: &[Knot]) -> Option<f64> {
-    let low = knots
-        .iter()
-        .filter(|(work, retry)| *work >= f64::from(n - 1) * retry);
-    let weighted = low.map(|&(work, retry)| (retry, (work + retry).powi(-2)));
-    let (sum, weights) = weighted.fold((0.0, 0.0), |(sum, weights), (retry, weight)| {
-        (sum + retry * weight, weights + weight)
-    });
-    (weights > 0.0).then(|| sum / weights)
+    /// Whether no run at its reach tells the retry time.
+    is_guess: bool,
 }
 
 impl Measured {
@@ -86,9 +77,8 @@ impl Measured {
         let throughput = |(work, retry): Knot| OpsPerSecond(n * 1e9 / (work + retry));
         // With nothing better, throughput is taken to stay level up to the frontier.
         let level = || 1e9 / throughput(knots[knots.len() - 1]).0;
-        let retry = retry_time(setting.threads, &knots)
-            .or(borrowed_retry)
-            .unwrap_or_else(level);
+        let known = seen_retry_time(setting.threads, &knots).or(borrowed_retry);
+        let retry = known.unwrap_or_else(level);
         let mut curve = Curve::new(setting.threads, Nanoseconds(retry));
         let frontier = curve.frontier().0;
         let is_contended = knots
@@ -108,6 +98,7 @@ impl Measured {
             curve,
             uncontended,
             is_contended,
+            is_guess: known.is_none(),
         }
     }
 
@@ -119,10 +110,9 @@ impl Measured {
         f64::from(self.setting.threads) * 1e9 / (work + retry)
     }
 
-    /// Carries the curve to another setting. All times follow the clock, and throughput
-    /// depends on where the work lies relative to the frontier.
-    fn throughput_at(&self, setting: Setting, work: f64) -> f64 {
-        let speed_up = setting.frequency.0 / self.setting.frequency.0;
+    /// Carries the curve to another setting. The queue's times shrink by `speed_up`, and
+    /// throughput depends on where the work lies relative to the frontier.
+    fn throughput_at(&self, setting: Setting, work: f64, speed_up: f64) -> f64 {
         let (work, own_frontier) = (work * speed_up, self.curve.frontier().0);
         let frontier = Curve::new(setting.threads, self.curve.retry_time())
             .frontier()
@@ -161,6 +151,19 @@ impl QueueFit {
     ///
     /// If there are none, a work is negative, or another figure is not positive.
     pub fn new(samples: &[QueueSample]) -> Result<Self, FitError> {
+        Self::with_latencies(samples, None)
+    }
+
+    /// The same with this machine's compare-and-swap `latencies`. They carry the retry loop
+    /// across sockets and frequencies where the runs do not.
+    ///
+    /// # Errors
+    ///
+    /// As [`new`](Self::new).
+    pub fn with_latencies(
+        samples: &[QueueSample],
+        latencies: Option<CasCost>,
+    ) -> Result<Self, FitError> {
         let coverage =
             Coverage::of(samples.iter().map(|sample| sample.setting)).ok_or(FitError::Empty)?;
         let mut by_setting: BTreeMap<_, Vec<QueueSample>> = BTreeMap::new();
@@ -203,26 +206,45 @@ impl QueueFit {
             )
         };
         let all = Vec::from_iter(by_setting.into_values().map(knots_of));
-        let known =
-            Vec::from_iter(all.iter().filter_map(|(setting, knots)| {
-                Some((*setting, retry_time(setting.threads, knots)?))
-            }));
-        let measured = |(setting, knots): (Setting, Vec<Knot>)| {
-            let nearest = known
+        let times_by = |time: fn(u32, &[Knot]) -> Option<f64>| {
+            let times = all
                 .iter()
-                .min_by(|a, b| distance(a.0, setting).total_cmp(&distance(b.0, setting)));
-            Measured::new(
-                setting,
-                knots,
-                nearest.map(|(other, retry)| retry * other.frequency.0 / setting.frequency.0),
-            )
+                .filter_map(|(setting, knots)| Some((*setting, time(setting.threads, knots)?)));
+            Vec::from_iter(times.filter(|pair| pair.1 > 0.0))
+        };
+        let (times, mut implied) = (times_by(seen_retry_time), times_by(implied_retry_time));
+        implied.retain(|own| times.iter().all(|seen| reach_of(seen.0) != reach_of(own.0)));
+        let law = RetryLaw::fit(&[&times[..], &implied].concat(), latencies);
+        let measured = |(setting, knots)| {
+            // Real loops change with the threads too, so a neighbour tells more than the mean.
+            let seen = times
+                .iter()
+                .filter(|seen| reach_of(seen.0) == reach_of(setting));
+            let nearest =
+                seen.min_by(|a, b| distance(a.0, setting).total_cmp(&distance(b.0, setting)));
+            let borrowed = nearest.map(|&(other, time)| time / law.speed_up(other, setting));
+            Measured::new(setting, knots, borrowed.or(law.time(setting)))
         };
         Ok(Self {
             settings: all.into_iter().map(measured).collect(),
             coverage,
             samples: samples.into(),
-            saw_low_contention: !known.is_empty(),
+            latencies,
+            law,
         })
+    }
+
+    /// The time of one try at `setting`, by the compare-and-swap model. `None` if nothing is
+    /// known of that reach.
+    pub fn retry_time(&self, setting: Setting) -> Option<Nanoseconds> {
+        self.law.time(setting).map(Nanoseconds)
+    }
+
+    /// The settings that have no run past their frontier, each with a work that should be.
+    pub fn missing_work(&self) -> impl Iterator<Item = (Setting, Nanoseconds)> {
+        let is_unseen = |m: &&Measured| seen_retry_time(m.setting.threads, &m.knots).is_none();
+        let work = |m: &Measured| 2.0 * m.curve.frontier().0.max(m.knots[m.knots.len() - 1].0);
+        (self.settings.iter().filter(is_unseen)).map(move |m| (m.setting, Nanoseconds(work(m))))
     }
 
     /// The settings that were measured.
@@ -237,20 +259,29 @@ impl QueueFit {
             .map(|measured| (measured.setting, &measured.curve))
     }
 
-    /// What a run at `setting` with `work` per operation should give.
-    pub fn predict(&self, setting: Setting, work: Nanoseconds) -> Prediction<OpsPerSecond> {
-        // A second socket changes the retry loop, so runs on as many sockets tell the most.
-        let mut relevant = Vec::from_iter(
-            self.settings
-                .iter()
-                .filter(|m| m.setting.sockets == setting.sockets),
-        );
-        if relevant.is_empty() {
-            relevant.extend(&self.settings);
+    /// With the queue's times `slower` by that factor than the law has them.
+    fn throughput(&self, setting: Setting, work: Nanoseconds, slower: f64) -> f64 {
+        let is_contended = self.law.time(setting).is_none_or(|retry| {
+            work.0 < f64::from(setting.threads.saturating_sub(1)) * retry * slower
+        });
+        // Runs on as many sockets tell the most, and a lone thread's nothing of contention.
+        let preferences: [&dyn Fn(&&Measured) -> bool; 3] = [
+            &|m| reach_of(m.setting) == reach_of(setting),
+            &|m| m.setting.sockets == setting.sockets,
+            &|m| m.setting.threads > 1 || setting.threads == 1 || !is_contended,
+        ];
+        let mut relevant = Vec::from_iter(&self.settings);
+        for is_preferred in preferences {
+            if relevant.iter().any(is_preferred) {
+                relevant.retain(is_preferred);
+            }
         }
         let log_threads = |setting: Setting| f64::from(setting.threads).ln();
         let over_threads = |same_frequency: &&[&Measured]| {
-            let logarithm = |measured: &&Measured| measured.throughput_at(setting, work.0).ln();
+            let logarithm = |measured: &&Measured| {
+                let speed_up = self.law.speed_up(measured.setting, setting) / slower;
+                measured.throughput_at(setting, work.0, speed_up).ln()
+            };
             interpolate(
                 same_frequency,
                 log_threads(setting),
@@ -261,14 +292,18 @@ impl QueueFit {
         let by_frequency =
             Vec::from_iter(relevant.chunk_by(|a, b| a.setting.frequency == b.setting.frequency));
         let log_frequency = |group: &&[&Measured]| group[0].setting.frequency.0.ln();
-        let value = interpolate(
+        interpolate(
             &by_frequency,
             setting.frequency.0.ln(),
             log_frequency,
             over_threads,
         )
-        .exp();
+        .exp()
+    }
 
+    /// What a run at `setting` with `work` per operation should give.
+    pub fn predict(&self, setting: Setting, work: Nanoseconds) -> Prediction<OpsPerSecond> {
+        let value = self.throughput(setting, work, 1.0);
         let nearest = self
             .settings
             .iter()
@@ -286,11 +321,49 @@ impl QueueFit {
                 * (RETRY_ERROR * gap).hypot(SETTING_ERROR * distance(nearest.setting, setting)),
         );
         let works = nearest.knots[0].0..=nearest.knots[nearest.knots.len() - 1].0;
-        Prediction::around(
+        let mut prediction = Prediction::<OpsPerSecond>::around(
             value,
             NORMAL_90 * deviation,
             !self.coverage.contains(setting) || !works.contains(&work.0),
-        )
+        );
+        // Where the runs cannot tell, the interval takes in all that may be.
+        let mut possible = Vec::new();
+        if self
+            .settings
+            .iter()
+            .all(|m| reach_of(m.setting) != reach_of(setting))
+        {
+            let doubt = if self.law.time(setting).is_some() {
+                1.5
+            } else {
+                UNKNOWN_LINK
+            };
+            // Throughput may halve below the frontier, which is then further out.
+            possible = vec![
+                self.throughput(setting, work, doubt)
+                    / if work.0 < f64::from(setting.threads) * retry * doubt {
+                        2.0
+                    } else {
+                        1.0
+                    },
+            ];
+            possible.push(self.throughput(
+                setting,
+                work,
+                if setting.sockets > 1 {
+                    1.0
+                } else {
+                    doubt.recip()
+                },
+            ));
+        } else if nearest.is_guess && work.0 > *works.end() {
+            possible = vec![f64::from(setting.threads) * 1e9 / work.0];
+        }
+        for value in possible {
+            (prediction.low.0, prediction.high.0) =
+                (prediction.low.0.min(value), prediction.high.0.max(value));
+        }
+        prediction
     }
 
     /// Cross-validates, and looks for trouble. With three amounts of work, each that is
@@ -298,7 +371,7 @@ impl QueueFit {
     pub fn diagnose(&self) -> Diagnosis {
         let errors = hold_out(
             &self.samples,
-            |kept| Self::new(&kept).ok(),
+            |kept| Self::with_latencies(&kept, self.latencies).ok(),
             |fit, sample| {
                 let error =
                     fit.predict(sample.setting, sample.work).value.0 / sample.throughput.0 - 1.0;
@@ -324,8 +397,16 @@ impl QueueFit {
             |m: &Measured| m.setting.threads > 1 && m.knots[0].0 >= m.curve.frontier().0;
         let gaps = [
             (
-                !self.saw_low_contention,
+                self.settings
+                    .iter()
+                    .any(|m| m.is_guess && m.setting.sockets == 1),
                 "every run is contended, so the retry loop's own time is a guess; add one with much more work",
+            ),
+            (
+                self.settings
+                    .iter()
+                    .any(|m| m.is_guess && m.setting.sockets > 1),
+                "across sockets every run is contended, so the retry loop's own time there is a guess; add one with much more work, or the rows of `bench micro --kernel cas-latency`",
             ),
             (
                 self.settings.iter().any(lacks_contention),

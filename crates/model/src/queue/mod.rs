@@ -10,6 +10,7 @@ mod curve;
 mod fit;
 mod pipeline;
 mod power;
+mod retry;
 
 pub use cas::{CasCost, Reach, WorkRate};
 pub use curve::{Curve, retry_fraction};
