@@ -3,7 +3,7 @@
 
 use super::Lab;
 use super::team::{Run, Team};
-use crate::ground::{Error, Progress, Result, grouped};
+use crate::ground::{Error, Progress, Result, duration, grouped};
 use crate::results::{BlocksPerSearch, Row, Sample, Setting};
 use crate::stages::running::Activity;
 use perjoule_platform::topology::{Cpu, Placement};
@@ -17,6 +17,8 @@ pub(crate) const WARM_UP_SCALE: f64 = 0.25;
 pub(crate) const SHORTEST_METERED_SECONDS: f64 = 0.1;
 /// A tiny run is mostly overhead, so its rate is trusted only this far.
 const MOST_GROWTH: f64 = 50.0;
+/// A job that the meter makes longer than this says so before it starts.
+const LONG_JOB_SECONDS: f64 = 600.0;
 /// How often one run is repeated for being disturbed or spoiled.
 const MOST_REPEATS: usize = 2;
 /// On a machine that is never quiet, repeats for disturbance stop at this share of the runs.
@@ -191,6 +193,13 @@ impl<'a> Heats<'a> {
         let (unit, total, mut done) = ("runs", self.cases.len() * (rounds + 1), 0..);
         let progress = Progress { task, unit, total };
         progress.announce(format_args!("Measuring {task}: {total} runs"));
+        let least = total as f64 * self.lab.shortest_run();
+        if least > LONG_JOB_SECONDS {
+            let least = duration(least);
+            tracing::warn!(
+                "the meter is slow for this job: its {total} runs take at least {least}; ask for fewer"
+            );
+        }
         self.is_hurried = is_hurried;
         for _ in 0..=rounds {
             let mut order = self.workloads.clone();
