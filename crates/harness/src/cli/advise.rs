@@ -74,7 +74,7 @@ struct WorkloadArguments {
     /// What the structure must do
     #[arg(long, value_enum, requires = "profile")]
     needs: Option<Needs>,
-    /// Nanoseconds of parallel work per item
+    /// Nanoseconds of parallel work per item, at the profile's top frequency
     #[arg(long, value_name = "NS", default_value_t = 0, requires = "profile")]
     work_ns: u32,
     /// The consumers' work, if it differs from the producers'

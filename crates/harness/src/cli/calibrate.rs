@@ -61,7 +61,7 @@ pub(super) fn run(arguments: &Arguments, global: &Global, console: &Console) -> 
         Campaign::plan(&lab, scope, structures, arguments.seconds)?.with_waits(&arguments.wait);
     let ((sets, queues), seconds) = (campaign.combinations(), campaign.expected_seconds().ceil());
     let plan = format!(
-        "{} combinations of {} runs each, in about {seconds} s.",
+        "{} combinations of {} runs each, in about {seconds} s, and a few more for queues that stay contended.",
         sets + queues,
         lab.reps()
     );
@@ -86,6 +86,7 @@ pub(super) fn run(arguments: &Arguments, global: &Global, console: &Console) -> 
     let mut output = OutputFile::claim(&arguments.out, arguments.overwrite)?;
     console.say(plan)?;
     let mut rows = campaign.run(None, |_| Ok(()))?;
+    campaign.complete(&mut rows)?;
     super::lab_args::show_warnings(&crate::results::groups(&rows), usize::MAX);
     write_and_present(
         &campaign.fit(name_for(&arguments.out), "perjoule calibrate", &mut rows)?,

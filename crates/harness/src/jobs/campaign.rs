@@ -8,7 +8,8 @@ use crate::ground::{Error, Result};
 use crate::results::{Row, Setting};
 use crate::stages::analysis::Profile;
 use crate::stages::running::{
-    Kind, Lab, Mode, QueueWorkload, SetWorkload, Structure, WARM_UP_SCALE, Wait, catalogue,
+    Kind, Lab, MicroWorkload, Mode, QueueWorkload, SetWorkload, Structure, WARM_UP_SCALE, Wait,
+    catalogue,
 };
 
 /// Most telling first: our set and queue, the fastest comparison-based and radix peers, the
@@ -206,12 +207,55 @@ impl<'a> Campaign<'a> {
         )
     }
 
+    /// More runs for the queues' models: on several sockets, the latencies of compare-and-swap;
+    /// and for each queue that was contended in all its runs at some setting, one past the frontier.
+    pub(crate) fn complete(&self, rows: &mut Vec<Row>) -> Result<()> {
+        let Some(usual) = self
+            .queue_workloads
+            .first()
+            .filter(|_| !self.queues.is_empty())
+        else {
+            return Ok(());
+        };
+        if rows.iter().any(|row| row.sockets > 1) {
+            rows.extend(
+                self.lab
+                    .bench_micro(&MicroWorkload::latencies(usual.seconds))?,
+            );
+        }
+        let profile = Profile::of_rows(String::new(), "", &Vec::from_iter(&*rows))?;
+        for model in &profile.throughput {
+            let Some(work_ns) = model.missing_work(self.lab.work_at_ghz()) else {
+                continue;
+            };
+            let queue = self
+                .queues
+                .iter()
+                .find(|queue| model.subject.text("structure") == Some(queue.name));
+            let mode = model.subject.parsed::<Mode>("mode")?.unwrap_or_default();
+            let workload = QueueWorkload {
+                threads: mode.teams_near(&self.set_workload.threads),
+                work_ns: vec![work_ns.ceil()],
+                seconds: usual.seconds.max(work_ns * 1e-7),
+                mode,
+                waits: Vec::from_iter(model.subject.parsed("wait")?),
+            };
+            rows.extend(
+                self.lab
+                    .bench_queues(&Vec::from_iter(queue.copied()), &workload)?,
+            );
+        }
+        Ok(())
+    }
+
     fn is_held_out(&self, row: &Row) -> bool {
-        row.update_percent
-            .is_some_and(|percent| self.scope.update_percents.held_out.contains(&percent))
-            || row
-                .work_ns
-                .is_some_and(|work| self.scope.work_ns.held_out.contains(&work))
+        let (updates, works) = (self.scope.update_percents, self.scope.work_ns);
+        let asked = row.work_cycles.zip(self.lab.work_at_ghz());
+        let work = asked
+            .map(|(cycles, ghz)| (cycles / ghz).round())
+            .or(row.work_ns);
+        (row.update_percent).is_some_and(|percent| updates.held_out.contains(&percent))
+            || work.is_some_and(|work| works.held_out.contains(&work))
     }
 
     /// Fits a profile without the held-out rows, and writes its predictions into those.

@@ -3,7 +3,7 @@
 use crate::ground::{Column, Error, Record, Result, Table, TableOptions, is_among};
 use crate::results::{KnobColumns, Setting};
 use crate::stages::analysis::{
-    Origin, Point, PowerProfile, Profile, ThroughputProfile, fit_each, power_subject,
+    Origin, Point, PowerProfile, Profile, fit_each, fit_throughput, power_subject,
     throughput_subject,
 };
 use std::path::Path;
@@ -54,9 +54,7 @@ pub(crate) fn fit(
     let unfit = |error| Error::in_file(file, error);
     match quantity {
         Quantity::Power => power = fit_each(points, PowerProfile::fit).map_err(unfit)?,
-        Quantity::Throughput => {
-            throughput = fit_each(points, ThroughputProfile::fit).map_err(unfit)?
-        }
+        Quantity::Throughput => throughput = fit_throughput(points).map_err(unfit)?,
     }
     let origin = Origin::new(
         &file.file_name().unwrap_or_default().to_string_lossy(),

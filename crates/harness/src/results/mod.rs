@@ -17,8 +17,8 @@ mod verdict;
 
 pub use locality::BlocksPerSearch;
 pub use provenance::{Build, Machine};
-pub(crate) use row::FORMAT_VERSION;
 pub use row::{EnergySource, Row, Sample};
+pub(crate) use row::{FORMAT_VERSION, top_of_several};
 pub(crate) use {
     command::*, group::*, notice::*, read::*, setting::*, simulated::*, store::*, verdict::*,
 };

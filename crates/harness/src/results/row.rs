@@ -52,7 +52,7 @@ pub struct Row {
     pub freq_ghz: Option<f64>,
     /// The frequency then observed during the runs, on the CPU that was furthest from it.
     pub freq_observed_ghz: Option<f64>,
-    /// Queues: parallel work per item.
+    /// Queues: the time of the parallel work per item, at this row's frequency.
     pub work_ns: Option<f64>,
     /// Queues: `dedicated` or `mixed`.
     pub mode: Option<String>,
@@ -167,6 +167,9 @@ pub struct Row {
     pub energy_scope: Option<String>,
     /// The NUMA nodes over which its memory was spread evenly, as a list such as `0-1`.
     pub memory_nodes: Option<String>,
+    /// Queues that ran at several frequencies: the amount of that work, in clock cycles, which is
+    /// the same at all of them. Such rows compete on this, and others on `work_ns`.
+    pub work_cycles: Option<f64>,
     /// Every recorded run, in order.
     #[serde(deserialize_with = "without_spare_room")]
     pub samples: Vec<Sample>,
@@ -231,6 +234,12 @@ impl Row {
         self.region.map_or("op/s", |_| "pixel/s")
     }
 
+    /// Records that its work is the amount which takes `ns` at `ghz`.
+    pub(crate) fn set_work_amount(&mut self, ns: f64, ghz: f64) {
+        // Rounded, so that rows of one amount agree to the last bit.
+        self.work_cycles = (ns > 0.0).then(|| (ns * ghz * 1e3).round() / 1e3);
+    }
+
     /// Over all threads. A table, or another tool's log, may not tell.
     pub(crate) fn cpu_seconds_per_op(&self) -> Option<f64> {
         Some(self.cpu_seconds / self.ops as f64).filter(|seconds| seconds.is_normal())
@@ -251,4 +260,11 @@ impl Row {
         let megahertz = self.freq_ghz.map_or(0, |ghz| (ghz * 1000.0) as u64);
         megahertz << 24 | (self.threads as u64) << 8 | u64::from(self.update_percent.unwrap_or(0))
     }
+}
+
+/// The highest of `frequencies`, if they are not all the same.
+pub(crate) fn top_of_several(frequencies: impl IntoIterator<Item = f64>) -> Option<f64> {
+    let all = Vec::from_iter(frequencies);
+    let top = all.iter().copied().reduce(f64::max)?;
+    all.iter().any(|&ghz| ghz != top).then_some(top)
 }

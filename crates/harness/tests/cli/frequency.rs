@@ -208,3 +208,27 @@ fn a_core_type_without_the_frequency_is_held_at_its_nearest_and_rows_say_so() {
     );
     assert_eq!(row["freq_observed_ghz"], 2.0);
 }
+
+#[test]
+fn a_queues_work_is_one_amount_at_every_frequency_of_a_run_or_a_plan() {
+    let sandbox = machine();
+    sandbox.write("plan.toml", "reps = 1\n[[run]]\nworkload = 'queue'\nstructure = 'bag'\nthreads = 1\nseconds = 0.02\nwork_ns = 20000\nfreq_ghz = [1, 2]");
+    for (out, line) in [
+        (
+            "run",
+            "bench queue --structure bag --threads 1 --seconds 0.02 --reps 1 --work-ns 20000 --freq-ghz 1,2",
+        ),
+        ("plan", "sweep plan.toml"),
+    ] {
+        let rows = sandbox.rows(&format!("{line} --out {out}"));
+        let of = |field| Vec::from_iter(rows.iter().map(|row| number(row, field)));
+        assert_eq!(
+            [of("work_ns"), of("work_cycles")],
+            [[40_000.0, 20_000.0], [40_000.0; 2]]
+        );
+        assert_eq!(
+            json_rows(&sandbox.read(&format!("{out}/verdicts.jsonl"))).len(),
+            1
+        );
+    }
+}

@@ -10,6 +10,7 @@ mod measure;
 mod meters;
 mod myriad;
 mod power;
+mod queue_model;
 mod report;
 mod settings;
 mod slurm;

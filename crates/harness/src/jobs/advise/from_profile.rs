@@ -20,6 +20,7 @@ const VERIFYING_SECONDS: f64 = 0.2;
 pub(crate) struct Workload {
     /// The kinds of structure that would serve.
     pub(crate) kinds: &'static [Kind],
+    /// At the profile's top frequency.
     pub(crate) work_ns: f64,
     pub(crate) consumer_work_ns: Option<f64>,
     pub(crate) mode: Mode,
@@ -35,29 +36,30 @@ impl Workload {
         (has_mode && self.kinds.contains(&structure.kind)).then_some(structure)
     }
 
-    /// Every thread count up to the most measured, at every measured frequency.
-    fn settings(&self, model: &ThroughputProfile, kind: Kind) -> Vec<Setting> {
-        let (subject, number) = (model.subject.clone(), |number: Option<f64>| {
-            number.map(Value::Number)
-        });
-        let job = match kind {
-            Kind::Set => subject.with("update_percent", number(Some(self.update_percent.into()))),
-            _ => (subject.with("mode", Some(Value::of_text(&self.mode.to_string()))))
-                .with("work_ns", number(Some(self.work_ns)))
-                .with(
-                    "consumer_work_ns",
-                    number(
-                        self.consumer_work_ns
-                            .filter(|_| self.mode == Mode::Dedicated),
-                    ),
-                ),
+    /// Every thread count up to the most measured, at every measured frequency. The work is one
+    /// amount, which takes longer below the frequency `top`.
+    fn settings(&self, model: &ThroughputProfile, kind: Kind, top: Option<f64>) -> Vec<Setting> {
+        let number = |number: Option<f64>| number.map(Value::Number);
+        let job = |ghz: Option<f64>| {
+            let subject = model.subject.clone().with("freq_ghz", number(ghz));
+            let time = |ns: f64| ns * top.zip(ghz).map_or(1.0, |(top, ghz)| top / ghz);
+            let consumers = self
+                .consumer_work_ns
+                .filter(|_| self.mode == Mode::Dedicated);
+            match kind {
+                Kind::Set => {
+                    subject.with("update_percent", number(Some(self.update_percent.into())))
+                }
+                _ => (subject.with("mode", Some(Value::of_text(&self.mode.to_string()))))
+                    .with("work_ns", number(Some(time(self.work_ns))))
+                    .with("consumer_work_ns", number(consumers.map(time))),
+            }
         };
-        let (step, mut settings) = (if is_dedicated(&job) { 2 } else { 1 }, Vec::new());
+        let jobs = Vec::from_iter(model.frequencies().into_iter().map(job));
+        let (step, mut settings) = (if is_dedicated(&jobs[0]) { 2 } else { 1 }, Vec::new());
         for threads in (step..=model.coverage.greatest.threads).step_by(step as usize) {
-            let job = job.clone().with("threads", number(Some(threads.into())));
             settings.extend(
-                (model.frequencies().into_iter())
-                    .map(|ghz| job.clone().with("freq_ghz", number(ghz))),
+                (jobs.iter().cloned()).map(|job| job.with("threads", number(Some(threads.into())))),
             );
         }
         settings
@@ -103,7 +105,7 @@ pub(crate) fn from_profile(
     }) {
         models.sort_by_key(|(model, _)| distance(model));
         let (nearest, kind) = models[0];
-        for setting in workload.settings(nearest, kind) {
+        for setting in workload.settings(nearest, kind, profile.top_frequency()) {
             let throughput = (profile.predict_throughput(&setting))
                 .map_err(|cause| Error::in_file(path, cause))?;
             let (power, energy_profile) = power(&profile, nearest, kind, &Point::at(&setting));
@@ -159,7 +161,7 @@ fn verify(
     options.placement = leader.parsed("placement")?.unwrap_or_default();
     let lab = crate::jobs::lab::open(&options)?;
     let structure = Structure::named(leader.text("structure").unwrap_or_default())?;
-    let (threads, work_ns) = (vec![point.threads as usize], workload.work_ns);
+    let (threads, work_ns) = (vec![point.threads as usize], point.work_ns.unwrap_or(0.0));
     let mut rows = if structure.kind == Kind::Set {
         let mut set = SetWorkload::timed(VERIFYING_SECONDS);
         (set.threads, set.update_percents) = (threads, vec![workload.update_percent]);

@@ -26,7 +26,19 @@ pub(crate) struct Ranked {
 pub(super) fn warn_of_doubts(ranking: &[Ranked]) {
     let settings = || ranking.iter().map(|ranked| &ranked.setting);
     for knob in Setting::knobs_of(settings()) {
-        if knob.role() == Role::Question && knob.varies_in(settings()) {
+        // One amount of work takes its time by the clock.
+        let cycles =
+            |setting: &Setting| Some(setting.number(knob.name())? * setting.number("freq_ghz")?);
+        let first = settings()
+            .next()
+            .and_then(cycles)
+            .filter(|_| knob.unit() == "ns");
+        let is_one_amount = settings().all(|setting| {
+            cycles(setting)
+                .zip(first)
+                .is_some_and(|(own, first)| (own / first - 1.0).abs() < 1e-3)
+        });
+        if knob.role() == Role::Question && knob.varies_in(settings()) && !is_one_amount {
             warn!(
                 "the candidates differ in {}, which is part of the question; only those that share it do the same work",
                 knob.name()

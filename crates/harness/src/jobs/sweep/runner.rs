@@ -139,7 +139,12 @@ impl<'a> Runner<'a> {
             }
             Ok(())
         });
-        (record.rows.iter_mut()).for_each(|row| combination.add_parameters_to(row));
+        for row in &mut record.rows {
+            combination.add_parameters_to(row);
+            if let Some([ns, top, _]) = combination.fixed_work(self.plan) {
+                row.set_work_amount(ns, top);
+            }
+        }
         if let Err(cause) = read {
             (record.failure, record.log) = (Some(cause), Some(last_lines(&finished.stderr)));
         }

@@ -15,7 +15,7 @@ const RESULTS: &[&str] = &[
     "package_j", "core_j", "uncore_j", "dram_j", "platform_j", "wall_j", "graphics_j", "total_j", "above_idle_j",
     "run", "rep", "repetition", "trial", "date", "timestamp", "exit_status", "overhead_cpu_seconds", "tool",
     "rank", "pareto", "measure_next", "measured", "feasible", "extrapolates", "parameters", "question_parameters",
-    "failed", "failure", "runs", "command_line", "span", "job",
+    "failed", "failure", "runs", "command_line", "span", "job", "work_cycles",
 ];
 /// People write these knobs' values in any case.
 const KEYWORDS: [&str; 6] = [
@@ -51,9 +51,11 @@ impl<'a> KnobColumns<'a> {
                 .iter()
                 .find_map(|end| name.strip_suffix(end));
             let stem = stem.unwrap_or(name).trim_start_matches("verified_");
-            let declared = KNOBS
-                .iter()
-                .find(|knob| knob.role != Role::SetUp && table.position(knob.name) == Some(index));
+            let declared = KNOBS.iter().find(|knob| {
+                knob.role != Role::SetUp
+                    && !RESULTS.contains(&knob.name)
+                    && table.position(knob.name) == Some(index)
+            });
             match declared {
                 Some(knob) => this.add(index, knob.name),
                 None if is_knob(name) || table.is_parameter(index) => this.add(index, name),

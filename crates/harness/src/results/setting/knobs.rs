@@ -59,7 +59,8 @@ pub(super) static KNOBS: &[Declaration] = knobs! {
     "keys", Question, IF_SET, "keys", "", keys, |row| word(row.keys.as_ref()?);
     "update_percent", Question, IF_SET, "update rate", "%", |percent, _| format!(", {percent} % updates"), |row| number(row.update_percent?);
     "mode", Question, IF_SET, "mode", "", |mode, _| format!(", {mode} threads"), |row| word(row.mode.as_ref()?);
-    "work_ns", Question, IF_SET, "work per item", "ns", |ns, _| format!(", {ns} ns of work"), |row| number(row.work_ns?);
+    "work_ns", Question, IF_SET, "work per item", "ns", |ns, _| format!(", {ns} ns of work"), |row| number(row.work_ns.filter(|_| row.work_cycles.is_none())?);
+    "work_cycles", Question, IF_SET, "work per item", "cycles", |cycles, _| format!(", {cycles} cycles of work"), |row| number(row.work_cycles?);
     "consumer_work_ns", Question, IF_SET, "consumers' work", "ns", |ns, _| format!(", {ns} ns for consumers"), |_| None;
     "region", Question, IF_SET, "region width", "pixels", |width, _| format!(", regions of {width}²"), |row| count(row.region?);
     "partition", Question, IF_SET, "partition", "", |name, _| format!(", {name} partition"), |row| word(row.partition.as_ref()?);

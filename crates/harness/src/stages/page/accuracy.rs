@@ -93,7 +93,7 @@ pub(super) fn figures(groups: &[Group]) -> Vec<Figure> {
             .unwrap_or(&checked[0]);
         let frame = |row: &Entrant| {
             (
-                row.setting.question().without(&["work_ns"]),
+                row.setting.question().without(&["work_ns", "work_cycles"]),
                 row.threads,
                 row.freq_ghz,
             )

@@ -1,7 +1,7 @@
 //! One value for each key of a run, and the command line that measures it.
 
 use super::{Axis, Plan, Run};
-use crate::results::Row;
+use crate::results::{Row, top_of_several};
 use perjoule_platform::myriad::{SHAVES, Variant};
 use perjoule_platform::topology::Placement;
 use std::fmt;
@@ -94,6 +94,14 @@ impl<'a> Combination<'a> {
         filled
     }
 
+    /// Where a plan has several frequencies, its work is one amount at all of them. This gives
+    /// that work's time at the highest, the highest, and this combination's own.
+    pub(crate) fn fixed_work(&self, plan: &Plan) -> Option<[f64; 3]> {
+        let [ns, own] = ["work_ns", "freq_ghz"].map(|key| self.get(key)?.parse::<f64>().ok());
+        let top = top_of_several(plan.frequencies().map(|(ghz, _)| ghz));
+        Some([ns?, top?, own.filter(|&ghz| ghz > 0.0)?])
+    }
+
     /// The arguments of `perjoule` that run it once.
     pub(crate) fn arguments(&self, plan: &Plan, seed: u64) -> Vec<String> {
         let workload = self.run.workload;
@@ -104,6 +112,9 @@ impl<'a> Combination<'a> {
         {
             let flag = axis.name.replace('_', "-");
             match (axis.name.as_str(), value) {
+                ("work_ns", _) if let Some([ns, top, own]) = self.fixed_work(plan) => {
+                    arguments.push(format!("--{flag}={}", ns * (top / own)))
+                }
                 ("fixed_iterations", "false") => {}
                 ("fixed_iterations", "true") => arguments.push(format!("--{flag}")),
                 _ => arguments.push(format!("--{flag}={value}")),

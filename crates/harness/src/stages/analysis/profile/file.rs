@@ -252,9 +252,12 @@ impl Profile {
                 .fit(ThroughputProfile::fit)
                 .map_err(in_section("throughput"))
         });
+        let mut throughput: Vec<_> = throughput.collect::<Result<_>>()?;
+        super::retry::share_latencies(&mut throughput)
+            .map_err(|error| Error::in_file(path, error))?;
         Ok(Self {
             power: power.collect::<Result<_>>()?,
-            throughput: throughput.collect::<Result<_>>()?,
+            throughput,
             name: stored.name,
             origin: stored.origin,
         })

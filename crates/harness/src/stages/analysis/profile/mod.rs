@@ -5,6 +5,7 @@ mod clocks;
 mod file;
 mod point;
 mod power;
+mod retry;
 mod throughput;
 
 pub(crate) use clocks::clock_at;
@@ -104,6 +105,13 @@ pub(crate) fn fit_each<M>(
     groups.into_iter().map(fit).collect()
 }
 
+pub(crate) fn fit_throughput(
+    points: Vec<(Setting, Point)>,
+) -> Result<Vec<ThroughputProfile>, FitError> {
+    let mut models = fit_each(points, ThroughputProfile::fit)?;
+    retry::share_latencies(&mut models).map(|()| models)
+}
+
 impl Profile {
     /// Fits to benchmark results. Only measured power goes in: each subject's own beside its
     /// throughput, and all of it as one model of the machine, for estimates.
@@ -121,7 +129,7 @@ impl Profile {
                 ..Origin::new(source, rows.first().map(|row| row.machine.clone()))
             },
             power: Vec::from_iter(power.transpose().map_err(failure)?),
-            throughput: fit_each(points, ThroughputProfile::fit).map_err(failure)?,
+            throughput: fit_throughput(points).map_err(failure)?,
         })
     }
 

@@ -11,7 +11,7 @@ const UNSTATED_GHZ: f64 = 1.0;
 /// The knobs that the power model has terms for.
 pub(crate) const RESOURCES: [&str; 3] = ["threads", "sockets", "freq_ghz"];
 /// Those that the throughput model has besides.
-pub(crate) const WORK: [&str; 2] = ["work_ns", "consumer_work_ns"];
+pub(crate) const WORK: [&str; 3] = ["work_ns", "work_cycles", "consumer_work_ns"];
 /// The knobs that a row of predictions has a field for even where they are absent.
 pub(crate) const MODELLED_FIELDS: [&str; 7] = [
     "structure",
@@ -57,12 +57,12 @@ pub(crate) struct Point {
 impl Point {
     pub(crate) fn at(setting: &Setting) -> Self {
         let [threads, sockets, freq_ghz] = RESOURCES.map(|name| setting.number(name));
-        let [work_ns, consumer_work_ns] = WORK.map(|name| setting.number(name));
+        let [work_ns, cycles, consumer_work_ns] = WORK.map(|name| setting.number(name));
         Self {
             threads: threads.unwrap_or(1.0) as u32,
             sockets: sockets.map(|count| count as u32),
             freq_ghz,
-            work_ns,
+            work_ns: work_ns.or(cycles.zip(freq_ghz).map(|(cycles, ghz)| cycles / ghz)),
             consumer_work_ns,
             ..Self::default()
         }

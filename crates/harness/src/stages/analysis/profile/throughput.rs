@@ -1,9 +1,9 @@
 //! One subject's throughput, and its power where that was measured with it.
 
-use super::{Findings, Point, PowerProfile, is_dedicated, resources_of};
+use super::{Findings, Point, PowerProfile, is_dedicated, resources_of, retry::retry_law};
 use crate::ground::{counted, quantity};
 use crate::results::Setting;
-use perjoule_model::queue::{QueueFit, QueuePowerFit, QueueSample, retry_fraction};
+use perjoule_model::queue::{CasCost, QueueFit, QueuePowerFit, QueueSample, retry_fraction};
 use perjoule_model::{
     Coverage, Fit, FitError, Nanoseconds, OpsPerSecond, Prediction, ScalingModel,
     Setting as Resources, Watts,
@@ -16,7 +16,8 @@ pub(crate) struct ThroughputProfile {
     pub(super) points: Vec<Point>,
     /// Over all threads, and not only those that contend.
     pub(crate) coverage: Coverage,
-    queue: QueueFit,
+    pub(super) queue: QueueFit,
+    samples: Vec<QueueSample>,
     /// If all points have the same work. It is the better model at that work.
     scaling: Option<Fit<ScalingModel>>,
     power: Option<Power>,
@@ -84,12 +85,17 @@ impl ThroughputProfile {
         };
         Ok(Self {
             queue: QueueFit::new(&samples)?,
+            samples,
             scaling: scaling.transpose()?,
             subject,
             points,
             coverage,
             power,
         })
+    }
+
+    pub(super) fn take_latencies(&mut self, latencies: CasCost) -> Result<(), FitError> {
+        QueueFit::with_latencies(&self.samples, Some(latencies)).map(|queue| self.queue = queue)
     }
 
     /// The frequencies that were measured; one `None` if none was set.
@@ -204,11 +210,12 @@ impl ThroughputProfile {
         let column = |of: fn(Resources, &perjoule_model::queue::Curve) -> f64| {
             Vec::from_iter(self.queue.curves().map(|(s, c)| of(s, c)))
         };
-        let coefficients = json!({
+        let mut coefficients = json!({
             "contenders": Vec::from_iter(self.queue.curves().map(|(setting, _)| setting.threads)),
             "retry_ns": column(|_, curve| curve.retry_time().0),
             "frontier_ns": column(|_, curve| curve.frontier().0),
         });
+        (retry_law(&self.queue)).for_each(|(name, term)| coefficients[name] = term.into());
         let describe = |(setting, curve): (Resources, &perjoule_model::queue::Curve)| {
             format!(
                 "{:.0} ns with {}",

@@ -62,6 +62,8 @@ impl<P> Case<P> {
 /// What a workload needs for one run.
 pub(crate) struct Round<'a> {
     pub(crate) team: Team<'a>,
+    /// At the frequency of this run.
+    pub(crate) work_ns: f64,
     /// The same for all structures at one combination and repetition, and for no other run.
     pub(crate) seed: u64,
     /// The factor on the run's nominal operations or seconds.
@@ -154,6 +156,10 @@ impl Lab {
                         (case.row.freq_ghz, case.row.freq_observed_ghz) =
                             (Some(level.ghz), level.observed_ghz);
                         case.row.warnings.extend(level.warning.clone());
+                        if let Some((ns, top)) = case.row.work_ns.zip(self.work_at_ghz()) {
+                            case.row.set_work_amount(ns, top);
+                            case.row.work_ns = Some(ns * (top / level.ghz));
+                        }
                         case
                     }))
                 }
@@ -262,6 +268,7 @@ impl<'a> Heats<'a> {
             index,
             &Round {
                 team,
+                work_ns: row.work_ns.unwrap_or(0.0),
                 seed,
                 scale,
                 is_hurried,

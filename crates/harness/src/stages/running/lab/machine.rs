@@ -4,7 +4,7 @@ use super::frequency::Level;
 use super::memory::MemoryPlaces;
 use super::{Clock, Frequencies, OnSignal, Team, available_memory};
 use crate::ground::{Error, Result, distinct, require};
-use crate::results::{Build, Machine, Row};
+use crate::results::{Build, Machine, Row, top_of_several};
 use crate::stages::running::{EnergyBasis, Estimator, shortest_seconds};
 use perjoule_platform::energy::Backend;
 use perjoule_platform::topology::{Cpu, Placement, Topology};
@@ -122,6 +122,12 @@ impl Lab {
     pub(crate) fn with_sparse_frequencies(mut self) -> Self {
         self.sparse_frequencies = true;
         self
+    }
+
+    /// The highest of several frequencies. A queue's work takes its `work_ns` there, and is the
+    /// same amount at the others.
+    pub(crate) fn work_at_ghz(&self) -> Option<f64> {
+        top_of_several(self.options.frequencies_ghz.iter().copied())
     }
 
     /// The frequencies at which `threads`, one of `counts`, are run.

@@ -39,7 +39,7 @@ pub struct QueueWorkload {
     /// Counts of producers and consumers together. If empty: powers of two, and where a socket,
     /// the cores and the hardware threads end. One thread always runs in [`Mode::Mixed`].
     pub threads: Vec<usize>,
-    /// Nanoseconds of parallel work that a thread does per item.
+    /// Nanoseconds of parallel work that a thread does per item, at the lab's highest frequency.
     pub work_ns: Vec<f64>,
     /// The length of a run.
     pub seconds: f64,
@@ -144,16 +144,16 @@ impl Lab {
                     cases.push(Case::new(
                         row,
                         Activity::ComputeBound,
-                        (drive, mode, work_ns, wait, structure.kind),
+                        (drive, mode, wait, structure.kind),
                     ));
                 }
             }
         }
-        self.heats(cases, None, |&(drive, mode, work_ns, wait, kind), round| {
+        self.heats(cases, None, |&(drive, mode, wait, kind), round| {
             let duration = Duration::from_secs_f64(workload.seconds * round.scale);
             let run = QueueRun {
                 mode,
-                work_ns,
+                work_ns: round.work_ns,
                 duration,
                 wait,
                 is_fifo: kind == Kind::Queue,

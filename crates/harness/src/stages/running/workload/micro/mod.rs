@@ -50,6 +50,18 @@ struct Array {
 }
 
 impl MicroWorkload {
+    /// Compare-and-swap at each distance.
+    pub(crate) fn latencies(seconds: f64) -> Self {
+        let (families, threads, pauses) = (vec![Micro::CasLatency], Vec::new(), Vec::new());
+        Self {
+            families,
+            threads,
+            seconds,
+            pauses,
+            array_mib: 0,
+        }
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
         check_threads(&self.threads)?;
         check_seconds(self.seconds)?;
