@@ -25,9 +25,10 @@ pub fn loom() -> Result<()> {
 }
 
 pub fn address_sanitizer() -> Result<()> {
-    // Naming the target keeps the sanitizer out of build scripts and macros.
+    // Naming the target keeps the sanitizer out of build scripts and macros. Optimising
+    // across code units would take longer than it saves.
     stress_tests(&["--target", "host-tuple"])
-        .variant("asan", "-Z sanitizer=address")
+        .variant("asan", "-Z sanitizer=address -C lto=off")
         .env("RUSTC_BOOTSTRAP", "1")
         .env("ASAN_OPTIONS", "detect_leaks=1")
         // It starts 20,000 threads, which is slow here, and counts bytes as well without the sanitizer.

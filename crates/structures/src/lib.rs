@@ -19,12 +19,21 @@ mod sync;
 
 pub use bag::{Bag, EdTree};
 pub use collection::Collection;
-pub use delta::{DeltaMap, DeltaSet, Simd, iter};
+pub use delta::{Cursor, DeltaMap, DeltaSet, Simd, iter};
 pub use queue::{
-    BasketsQueue, BlockQueue, EliminationQueue, GidenstamQueue, MichaelScottQueue,
-    TsigasZhangQueue, TwoLockQueue, ValoisQueue,
+    BasketsQueue, BlockQueue, EliminationQueue, GidenstamQueue, MichaelScottQueue, TwoLockQueue,
+    ValoisQueue,
 };
+// Its positions share a word with a pointer, and must never wrap.
+#[cfg(target_pointer_width = "64")]
+pub use queue::TsigasZhangQueue;
 pub use stack::{EliminationStack, TreiberStack};
+
+/// What [`simd_key!`] expands to. It is no part of the crate's interface.
+#[doc(hidden)]
+pub mod __private {
+    pub use crate::delta::{Image, Listed, OPEN, Part, bytes_of_field};
+}
 
 #[cfg(doctest)]
 #[doc = include_str!("../tests/compile_fail.md")]

@@ -5,12 +5,12 @@
 pub(crate) fn prefetch<T>(start: *const T, count: usize) {
     for line in 0..count {
         let _address = start.cast::<i8>().wrapping_add(line * 64);
-        #[cfg(target_arch = "x86_64")]
+        #[cfg(all(target_arch = "x86_64", not(miri)))]
         // SAFETY: a prefetch cannot fault and has no visible effect; SSE is part of x86-64.
         unsafe {
             std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address);
         }
-        #[cfg(target_arch = "aarch64")]
+        #[cfg(all(target_arch = "aarch64", not(miri)))]
         // SAFETY: a prefetch cannot fault and has no visible effect.
         unsafe {
             std::arch::asm!(

@@ -124,3 +124,37 @@ fn shrinking_returns_what_removals_left() {
     assert!(used() < 8 << 10, "{}", used());
     assert!(set.iter().eq((0..100).map(|key| key << 32)));
 }
+
+#[test]
+fn a_short_string_keeps_no_allocation() {
+    let bytes_per_key = |width: usize| {
+        let used = meter();
+        let set = DeltaSet::from_sorted((0..20_000).map(|key| format!("{key:0width$}")));
+        used() as usize / set.len()
+    };
+    assert!(bytes_per_key(24) < 48 && bytes_per_key(25) > 57);
+}
+
+#[test]
+fn retired_separators_do_not_pile_up() {
+    let (used, set) = (meter(), DeltaSet::new());
+    let slide = |numbers: std::ops::Range<u64>| {
+        for number in numbers {
+            set.insert(Box::new(number));
+            set.remove(&number.wrapping_sub(2000));
+        }
+        used()
+    };
+    let (early, late) = (slide(0..10_000), slide(10_000..200_000));
+    assert!(late <= early * 3 / 2, "{early} {late}");
+}
+
+#[test]
+fn a_small_map_asks_for_no_huge_page_and_a_large_one_is_whole_in_them() {
+    let (used, map) = (meter(), DeltaMap::new());
+    let fill = |keys: std::ops::Range<u64>| (&map).extend(keys.map(|key| (key << 40, !key)));
+    fill(0..50_000);
+    assert!(used() < 5 << 18, "{}", used());
+    fill(50_000..600_000);
+    assert!(map.iter().eq((0..600_000).map(|key| (key << 40, !key))));
+}

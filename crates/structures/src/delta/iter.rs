@@ -1,73 +1,73 @@
-//! The iterators of [`DeltaMap`] and [`DeltaSet`](crate::DeltaSet).
+//! The iterators of [`DeltaMap`](crate::DeltaMap) and [`DeltaSet`](crate::DeltaSet).
 
-use super::DeltaMap;
-use super::leaf::{Shape, Storage};
-use super::tree::{Direction, Window};
+#[cfg(feature = "rayon")]
+pub use super::rayon::ParIter;
+
+use super::leaf::Shape;
+use super::tree::{Copies, Direction, Drain, Tree, Walk};
 use std::borrow::Borrow;
 use std::fmt;
 use std::iter::FusedIterator;
 use std::marker::PhantomData;
 use std::ops::{RangeBounds, RangeFull};
+use std::panic::{RefUnwindSafe, UnwindSafe};
 
-/// Clones of a map's entries within a range. Made by [`DeltaMap::range`].
+/// Keys, each with a `T` made from its value. The types decide which of the two ways is used.
+struct Entries<'a, K, V, T, R> {
+    packed: Walk<'a, K, V>,
+    other: Copies<'a, K, V, T, R>,
+}
+
+impl<'a, K: Ord + Clone, V, T, R> Entries<'a, K, V, T, R> {
+    #[inline]
+    fn new<Q>(tree: &'a Tree<K, V>, range: R) -> Self
+    where
+        K: Borrow<Q>,
+        Q: Ord + ?Sized,
+        R: RangeBounds<Q>,
+    {
+        let packed = match Shape::<K, V>::is_packed() {
+            true => Walk::new(tree, &range),
+            false => Walk::empty(tree),
+        };
+        let other = Copies::new(tree, range);
+        Self { packed, other }
+    }
+
+    #[inline(always)]
+    fn next<Q>(&mut self, direction: Direction, copy: impl Fn(&V) -> T) -> Option<(K, T)>
+    where
+        K: Borrow<Q>,
+        Q: Ord + ?Sized,
+        R: RangeBounds<Q>,
+    {
+        match Shape::<K, V>::is_packed() {
+            true => (self.packed.next(direction)).map(|(key, value)| (key, copy(&value))),
+            false => self.other.next(direction, copy),
+        }
+    }
+}
+
+/// Clones of a map's entries within a range. Made by [`DeltaMap::range`](crate::DeltaMap::range).
 #[must_use = "iterators are lazy and do nothing unless consumed"]
 pub struct Range<'a, K, V, Q: ?Sized, R> {
-    window: Window<'a, K, V, R>,
-    /// Entries taken from each end of the window, the next to be yielded last.
-    front: Vec<(K, V)>,
-    back: Vec<(K, V)>,
-    /// Doubles at each refill, so a short scan clones little that it does not yield.
-    batch: usize,
+    entries: Entries<'a, K, V, V, R>,
     query: PhantomData<fn(&Q)>,
 }
 
-/// Clones of all of a map's entries. Made by [`DeltaMap::iter`].
+/// Clones of all of a map's entries. Made by [`DeltaMap::iter`](crate::DeltaMap::iter).
 pub type Iter<'a, K, V> = Range<'a, K, V, K, RangeFull>;
 
 impl<'a, K, V, Q, R> Range<'a, K, V, Q, R>
 where
     K: Ord + Clone + Borrow<Q>,
-    V: Clone,
     Q: Ord + ?Sized,
     R: RangeBounds<Q>,
 {
-    const MAX_BATCH: usize = 256;
-
     #[inline]
-    pub(super) fn new(window: Window<'a, K, V, R>) -> Self {
-        let clones_may_allocate = Shape::<K, V>::storage() == Storage::Columns;
-        Self {
-            window,
-            front: Vec::new(),
-            back: Vec::new(),
-            batch: if clones_may_allocate { 8 } else { 64 },
-            query: PhantomData,
-        }
-    }
-
-    #[inline(never)]
-    fn refill(&mut self, direction: Direction) -> Option<(K, V)> {
-        let (near, far) = match direction {
-            Direction::Ascending => (&mut self.front, &mut self.back),
-            Direction::Descending => (&mut self.back, &mut self.front),
-        };
-        while near.is_empty() {
-            let Some((leaf, indices)) = self.window.take(direction, self.batch) else {
-                // The ends have met. What is left is at the bottom of the other stack.
-                return (!far.is_empty()).then(|| far.remove(0));
-            };
-            near.reserve(self.batch);
-            let entries = leaf.entries(indices);
-            let clones = entries.map(|(key, value)| (K::clone(&key), V::clone(&value)));
-            match direction {
-                Direction::Ascending => near.extend(clones.rev()),
-                Direction::Descending => near.extend(clones),
-            }
-            if near.len() == self.batch {
-                self.batch = Self::MAX_BATCH.min(2 * self.batch);
-            }
-        }
-        near.pop()
+    pub(super) fn new(tree: &'a Tree<K, V>, range: R) -> Self {
+        let (entries, query) = (Entries::new(tree, range), PhantomData);
+        Self { entries, query }
     }
 }
 
@@ -82,7 +82,7 @@ where
 
     #[inline]
     fn next(&mut self) -> Option<(K, V)> {
-        (self.front.pop()).or_else(|| self.refill(Direction::Ascending))
+        self.entries.next(Direction::Ascending, V::clone)
     }
 }
 
@@ -95,7 +95,7 @@ where
 {
     #[inline]
     fn next_back(&mut self) -> Option<(K, V)> {
-        (self.back.pop()).or_else(|| self.refill(Direction::Descending))
+        self.entries.next(Direction::Descending, V::clone)
     }
 }
 
@@ -107,15 +107,47 @@ impl<K, V, Q: ?Sized, R> fmt::Debug for Range<'_, K, V, Q, R> {
     }
 }
 
+/// Clones of a map's keys, whose values need not be `Clone`.
+pub(super) struct MapKeys<'a, K, V>(Entries<'a, K, V, (), RangeFull>);
+
+impl<'a, K: Ord + Clone, V> MapKeys<'a, K, V> {
+    pub(super) fn new(tree: &'a Tree<K, V>) -> Self {
+        Self(Entries::new::<K>(tree, ..))
+    }
+}
+
+impl<K: Ord + Clone, V> Iterator for MapKeys<'_, K, V> {
+    type Item = K;
+
+    #[inline]
+    fn next(&mut self) -> Option<K> {
+        Some(self.0.next::<K>(Direction::Ascending, |_| ())?.0)
+    }
+}
+
+impl<K: Ord + Clone, V> DoubleEndedIterator for MapKeys<'_, K, V> {
+    #[inline]
+    fn next_back(&mut self) -> Option<K> {
+        Some(self.0.next::<K>(Direction::Descending, |_| ())?.0)
+    }
+}
+
+impl<K: Ord + Clone, V> FusedIterator for MapKeys<'_, K, V> {}
+
 /// The entries of a map, moved out in order.
 #[must_use = "iterators are lazy and do nothing unless consumed"]
-pub struct IntoIter<K, V>(pub(super) DeltaMap<K, V>);
+pub struct IntoIter<K, V>(pub(super) Drain<K, V>);
+
+// As for the map: no entry is ever pinned, and a panic leaves none half changed.
+impl<K, V> Unpin for IntoIter<K, V> {}
+impl<K: RefUnwindSafe, V: RefUnwindSafe> UnwindSafe for IntoIter<K, V> {}
 
 impl<K: Ord + Clone, V> Iterator for IntoIter<K, V> {
     type Item = (K, V);
 
+    #[inline]
     fn next(&mut self) -> Option<(K, V)> {
-        self.0.pop_first()
+        self.0.next(Direction::Ascending)
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {
@@ -125,11 +157,13 @@ impl<K: Ord + Clone, V> Iterator for IntoIter<K, V> {
 }
 
 impl<K: Ord + Clone, V> DoubleEndedIterator for IntoIter<K, V> {
+    #[inline]
     fn next_back(&mut self) -> Option<(K, V)> {
-        self.0.pop_last()
+        self.0.next(Direction::Descending)
     }
 }
 
+impl<K: Ord + Clone, V> ExactSizeIterator for IntoIter<K, V> {}
 impl<K: Ord + Clone, V> FusedIterator for IntoIter<K, V> {}
 
 impl<K, V> fmt::Debug for IntoIter<K, V> {
@@ -164,3 +198,4 @@ impl<K, I: DoubleEndedIterator<Item = (K, ())>> DoubleEndedIterator for Keys<I> 
 }
 
 impl<K, I: FusedIterator<Item = (K, ())>> FusedIterator for Keys<I> {}
+impl<K, I: ExactSizeIterator<Item = (K, ())>> ExactSizeIterator for Keys<I> {}

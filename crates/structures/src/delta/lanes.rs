@@ -29,10 +29,12 @@ impl Width {
     /// Calls `body` with the width as a constant, so that it is compiled once for each.
     #[inline(always)]
     pub(super) fn specialise<R>(discriminant: u8, body: impl FnOnce(Self) -> R) -> R {
-        match discriminant {
-            4 => body(Self::U16),
-            5 => body(Self::U32),
-            _ => body(Self::U64),
+        if discriminant > Self::U32 as u8 {
+            body(Self::U64)
+        } else if discriminant < Self::U32 as u8 {
+            body(Self::U16)
+        } else {
+            body(Self::U32)
         }
     }
 
@@ -49,6 +51,16 @@ impl Width {
     #[inline(always)]
     pub(super) fn all_ones(self) -> u64 {
         u64::MAX >> (64 - self.bits())
+    }
+
+    /// Lane `index` of a copy of the words.
+    #[inline(always)]
+    pub(super) fn lane_of(self, words: &[u64], index: usize) -> u64 {
+        let (word, bit) = (
+            index / self.per_word(),
+            index % self.per_word() * self.bits() as usize,
+        );
+        words[word] >> bit & self.all_ones()
     }
 
     /// The word and the bit in it at which lane `index` starts.
@@ -114,28 +126,56 @@ impl<'a> Lanes<'a> {
         self.words[first].store(old & below | moved | carry, Relaxed);
     }
 
+    /// The lanes from `index` on, which must be the first of a word.
+    #[inline(always)]
+    pub(super) fn starting_at(self, index: usize) -> Self {
+        let words = &self.words[index / self.width.per_word()..];
+        Self { words, ..self }
+    }
+
     /// Copies the first `out.len()` lanes out, adding `base` to each.
     #[inline(always)]
     pub(super) fn read_into(self, base: u64, out: &mut [u64]) {
-        let width = self.width;
-        for (word, numbers) in self.words.iter().zip(out.chunks_mut(width.per_word())) {
+        let (width, whole) = (self.width, out.len() / self.width.per_word());
+        let unpack = |word: &AtomicU64, numbers: &mut [u64]| {
             let mut packed = word.load(Relaxed);
             for number in numbers {
                 *number = base + (packed & width.all_ones());
                 packed = packed.unbounded_shr(width.bits());
             }
+        };
+        let (groups, rest) = out.split_at_mut(whole * width.per_word());
+        for (index, word) in self.words[..whole].iter().enumerate() {
+            unpack(
+                word,
+                &mut groups[index * width.per_word()..][..width.per_word()],
+            );
+        }
+        if !rest.is_empty() {
+            unpack(&self.words[whole], rest);
         }
     }
 
     /// Replaces all lanes by `numbers` less `base`, and marks the rest unused.
     #[inline(always)]
     pub(super) fn fill(self, base: u64, numbers: &[u64]) {
-        let bits = self.width.bits();
-        let mut groups = numbers.chunks(self.width.per_word());
-        for word in self.words {
-            let group = groups.next().unwrap_or_default().iter().rev();
-            let pack = |packed: u64, number: &u64| packed.unbounded_shl(bits) | (number - base);
-            word.store(group.fold(u64::MAX, pack), Relaxed);
+        let (width, whole) = (self.width, numbers.len() / self.width.per_word());
+        let pack = |group: &[u64]| {
+            let mut packed = u64::MAX;
+            for number in group.iter().rev() {
+                packed = packed.unbounded_shl(width.bits()) | (number - base);
+            }
+            packed
+        };
+        for (index, word) in self.words[..whole].iter().enumerate() {
+            word.store(
+                pack(&numbers[index * width.per_word()..][..width.per_word()]),
+                Relaxed,
+            );
+        }
+        if let Some((partial, unused)) = self.words[whole..].split_first() {
+            partial.store(pack(&numbers[whole * width.per_word()..]), Relaxed);
+            unused.iter().for_each(|word| word.store(u64::MAX, Relaxed));
         }
     }
 }

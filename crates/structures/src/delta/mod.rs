@@ -17,7 +17,6 @@
 //! Hot paths are compiled once for each lane width and SIMD path. The largest are
 //! inlined in optimised builds only, which keeps other builds quick.
 
-mod counter;
 mod inner;
 pub mod iter;
 mod key;
@@ -29,11 +28,18 @@ mod map;
 mod node;
 mod pool;
 mod primitive;
+#[cfg(feature = "rayon")]
+mod rayon;
+#[cfg(feature = "serde")]
+mod serde;
 mod set;
+mod stripes;
 #[cfg(test)]
 mod tests;
 mod tree;
 
+pub use key::code::Listed;
+pub use key::image::{Image, OPEN, Part, bytes_of_field};
 pub use line::Simd;
-pub use map::DeltaMap;
+pub use map::{Cursor, DeltaMap};
 pub use set::DeltaSet;

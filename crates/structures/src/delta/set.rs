@@ -1,10 +1,11 @@
 //! The set's public face: a map to `()`, which stores no values.
 
-use super::DeltaMap;
 use super::iter::{IntoIter, Iter, Keys, Range};
+use super::{Cursor, DeltaMap};
+use crate::sync::constant;
 use std::borrow::Borrow;
 use std::fmt;
-use std::ops::{ControlFlow, RangeBounds};
+use std::ops::{Bound, ControlFlow, RangeBounds};
 
 /// A concurrent ordered set. All that holds for [`DeltaMap`] holds for it.
 ///
@@ -21,20 +22,24 @@ use std::ops::{ControlFlow, RangeBounds};
 /// assert!(set.range(1..).eq([u64::MAX]));
 /// ```
 pub struct DeltaSet<K> {
-    map: DeltaMap<K, ()>,
+    pub(super) map: DeltaMap<K, ()>,
 }
 
 impl<K> DeltaSet<K> {
-    /// An empty set. It allocates nothing until the first insertion.
-    pub fn new() -> Self {
-        let map = DeltaMap::new();
-        Self { map }
+    constant! {
+        /// An empty set. It allocates nothing until the first insertion.
+        pub fn new() -> Self {
+            let map = DeltaMap::new();
+            Self { map }
+        }
     }
 
-    /// An empty set that searches your key type by SIMD; see [`DeltaMap::with_prefix`].
-    pub fn with_prefix(prefix: fn(&K) -> u64) -> Self {
-        let map = DeltaMap::with_prefix(prefix);
-        Self { map }
+    constant! {
+        /// An empty set that searches by SIMD on a number of yours; see [`DeltaMap::with_prefix`].
+        pub fn with_prefix(prefix: fn(&K) -> u64) -> Self {
+            let map = DeltaMap::with_prefix(prefix);
+            Self { map }
+        }
     }
 
     /// The number of keys, in constant time. It is exact when no update is under way.
@@ -65,13 +70,22 @@ impl<K: Ord + Clone> DeltaSet<K> {
         self.map.contains_key(key)
     }
 
+    /// A clone of the key that the set holds for `key`.
+    pub fn get<Q>(&self, key: &Q) -> Option<K>
+    where
+        K: Borrow<Q>,
+        Q: Ord + ?Sized,
+    {
+        self.map.get_key_value(key).map(|(key, ())| key)
+    }
+
     /// [`contains`](Self::contains) for each of `keys`; see [`DeltaMap::get_many`].
     pub fn contains_many<'q, Q>(&self, keys: impl IntoIterator<Item = &'q Q>) -> Vec<bool>
     where
         K: Borrow<Q>,
         Q: Ord + ?Sized + 'q,
     {
-        self.map.tree.read_many(keys, |value| value.is_some())
+        self.map.enter().read_many(keys, |value| value.is_some())
     }
 
     /// Adds `key`. Returns whether it was absent.
@@ -88,6 +102,33 @@ impl<K: Ord + Clone> DeltaSet<K> {
         Q: Ord + ?Sized,
     {
         self.map.remove(key).is_some()
+    }
+
+    /// Removes `key`, and returns the one that the set held.
+    pub fn take<Q>(&self, key: &Q) -> Option<K>
+    where
+        K: Borrow<Q>,
+        Q: Ord + ?Sized,
+    {
+        self.map.remove_entry(key).map(|(key, ())| key)
+    }
+
+    /// A clone of the least key above `bound`, or at it if that is included.
+    pub fn lower_bound<Q>(&self, bound: Bound<&Q>) -> Option<K>
+    where
+        K: Borrow<Q>,
+        Q: Ord + ?Sized,
+    {
+        self.map.lower_bound(bound).map(|(key, ())| key)
+    }
+
+    /// A clone of the greatest key below `bound`, or at it if that is included.
+    pub fn upper_bound<Q>(&self, bound: Bound<&Q>) -> Option<K>
+    where
+        K: Borrow<Q>,
+        Q: Ord + ?Sized,
+    {
+        self.map.upper_bound(bound).map(|(key, ())| key)
     }
 
     /// A clone of the least key.
@@ -140,6 +181,39 @@ impl<K: Ord + Clone> DeltaSet<K> {
         self.map.scan(range, |key, ()| visit(key))
     }
 
+    /// As [`scan`](Self::scan), in descending order.
+    #[inline]
+    pub fn scan_rev<Q, B>(
+        &self,
+        range: impl RangeBounds<Q>,
+        mut visit: impl FnMut(&K) -> ControlFlow<B>,
+    ) -> ControlFlow<B>
+    where
+        K: Borrow<Q>,
+        Q: Ord + ?Sized,
+    {
+        self.map.scan_rev(range, |key, ()| visit(key))
+    }
+
+    /// A [`Cursor`] on the set, as on a map to `()`.
+    pub fn cursor(&self) -> Cursor<'_, K, ()> {
+        self.map.cursor()
+    }
+
+    /// Removes the keys in `range`, and returns how many there were; see [`DeltaMap::remove_range`].
+    pub fn remove_range<Q>(&self, range: impl RangeBounds<Q>) -> usize
+    where
+        K: Borrow<Q>,
+        Q: Ord + ?Sized,
+    {
+        self.map.remove_range(range)
+    }
+
+    /// Removes the keys for which `keep` is false; see [`DeltaMap::retain`].
+    pub fn retain(&self, mut keep: impl FnMut(&K) -> bool) {
+        self.map.retain(|key, ()| keep(key));
+    }
+
     /// Removes all keys; see [`DeltaMap::clear`].
     pub fn clear(&self) {
         self.map.clear();
@@ -171,9 +245,26 @@ impl<K: Ord + Clone> Clone for DeltaSet<K> {
 
 impl<K: Ord + Clone + fmt::Debug> fmt::Debug for DeltaSet<K> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_set().entries(self).finish()
+        let mut keys = f.debug_set();
+        match self
+            .map
+            .tree
+            .peek_all(|()| (), |key, _| _ = keys.entry(&key))
+        {
+            true => keys.finish(),
+            false => keys.finish_non_exhaustive(),
+        }
     }
 }
+
+/// Compares what two scans see.
+impl<K: Ord + Clone> PartialEq for DeltaSet<K> {
+    fn eq(&self, other: &Self) -> bool {
+        self.map == other.map
+    }
+}
+
+impl<K: Ord + Clone> Eq for DeltaSet<K> {}
 
 impl<K: Ord + Clone> FromIterator<K> for DeltaSet<K> {
     fn from_iter<I: IntoIterator<Item = K>>(keys: I) -> Self {

@@ -5,6 +5,7 @@ mod block;
 mod elimination;
 mod gidenstam;
 mod michael_scott;
+#[cfg(target_pointer_width = "64")]
 mod tsigas_zhang;
 mod two_lock;
 mod valois;
@@ -14,6 +15,7 @@ pub use block::BlockQueue;
 pub use elimination::EliminationQueue;
 pub use gidenstam::GidenstamQueue;
 pub use michael_scott::MichaelScottQueue;
+#[cfg(target_pointer_width = "64")]
 pub use tsigas_zhang::TsigasZhangQueue;
 pub use two_lock::TwoLockQueue;
 pub use valois::ValoisQueue;

@@ -18,14 +18,12 @@ use std::ptr;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicPtr, AtomicUsize};
 
-const _: () = assert!(usize::BITS >= 64, "positions must never wrap");
-
 /// The hints move once in this many operations.
 const LAG: usize = 2;
 
 /// A bounded FIFO queue in a cyclic array of pointers.
 ///
-/// It is [lock-free](crate#progress).
+/// It is [lock-free](crate#progress), and exists only on 64-bit targets, where its positions never wrap.
 ///
 /// ```
 /// let queue = perjoule_structures::TsigasZhangQueue::with_capacity(1);

@@ -16,6 +16,20 @@ use std::time::Duration;
 /// Whether this build runs under the model checker.
 pub(crate) const MODEL_CHECKING: bool = cfg!(all(test, perjoule_loom));
 
+/// Makes a function `const`, except under the model checker, whose atomics do not allow it.
+macro_rules! constant {
+    ($(#[$attribute:meta])* $visibility:vis fn $($rest:tt)*) => {
+        #[cfg(not(all(test, perjoule_loom)))]
+        $(#[$attribute])*
+        $visibility const fn $($rest)*
+
+        #[cfg(all(test, perjoule_loom))]
+        $(#[$attribute])*
+        $visibility fn $($rest)*
+    };
+}
+pub(crate) use constant;
+
 /// Marks where another thread's step changes the outcome. Tests run such steps here.
 #[inline(always)]
 pub(crate) fn preemption_point() {

@@ -3,6 +3,7 @@
 use super::max_head;
 use crate::delta::primitive::{Number, downcast, from_bits, to_bits};
 use std::borrow::Borrow;
+use std::ops::{Bound, RangeBounds};
 
 /// Flipping the sign bit makes signed integers sort as unsigned ones.
 #[inline]
@@ -36,6 +37,29 @@ where
         Some(key) => Ok(head_of(key)),
         None => bisect::<K, Q>(query),
     }
+}
+
+/// The first and last head in `range`. If it is empty: `None`, or a first above the last.
+#[inline]
+pub(in crate::delta) fn heads_within<K, Q>(range: &impl RangeBounds<Q>) -> Option<(u64, u64)>
+where
+    K: Borrow<Q>,
+    Q: Ord + ?Sized,
+{
+    let first = match range.start_bound().map(resolve::<K, Q>) {
+        Bound::Included(Ok(head)) => head,
+        Bound::Excluded(Ok(head)) => head.checked_add(1)?,
+        Bound::Included(Err(next)) | Bound::Excluded(Err(next)) => next?,
+        Bound::Unbounded => 0,
+    };
+    let last = match range.end_bound().map(resolve::<K, Q>) {
+        Bound::Included(Ok(head)) => head,
+        Bound::Excluded(Ok(head) | Err(Some(head))) | Bound::Included(Err(Some(head))) => {
+            head.checked_sub(1)?
+        }
+        _ => max_head::<K>(),
+    };
+    Some((first, last))
 }
 
 /// Serves a user's own `impl Borrow<Q> for u64`, of which only `Ord` is known.

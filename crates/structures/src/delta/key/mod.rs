@@ -1,38 +1,29 @@
 //! How keys become the 64-bit *heads* that nodes search by SIMD.
 //!
-//! A smaller key never has a larger head. For an integer the head is the whole
-//! key. Other keys are stored too, and `Ord` settles equal heads.
+//! A smaller key never has a larger head.
+//!
+//! | Key | Head |
+//! |---|---|
+//! | An integer of at most 64 bits | The whole key, of which nothing else is stored |
+//! | A type whose `image` has at most 8 bytes | That image |
+//! | A byte string, or a type with a longer image | The 8 bytes after a node's [`Prefix`] |
+//! | Anything else | What the user's function gives, or 0 |
+//!
+//! `Ord` settles equal heads.
 
 mod bytes;
+pub(super) mod code;
+pub(super) mod image;
 pub(super) mod integer;
 mod prefix;
 mod probe;
+mod stored;
 
 pub(super) use prefix::Prefix;
-pub(super) use probe::{Probe, Prober};
+pub(super) use probe::{Probe, Prober, Spelling};
+pub(super) use stored::{Stored, View};
 
 use super::primitive::Number;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum KeyKind {
-    /// An integer of at most 64 bits.
-    Integer,
-    /// Ordered like a byte string. Its head is the 8 bytes after a node's [`Prefix`].
-    Bytes,
-    /// Anything else. Its head comes from the user's function, or is 0.
-    Opaque,
-}
-
-impl KeyKind {
-    #[inline]
-    pub(super) fn of<K>() -> Self {
-        match Number::of::<K>() {
-            Some(Number::Unsigned | Number::Signed) => Self::Integer,
-            _ if bytes::has_image::<K>() => Self::Bytes,
-            _ => Self::Opaque,
-        }
-    }
-}
 
 /// Whether a head says all there is to say about a `K`.
 #[inline]

@@ -8,44 +8,26 @@ mod edit;
 mod pair;
 mod search;
 mod shape;
+mod sight;
 
 pub(super) use pair::Pair;
-pub(super) use search::Sighting;
 pub(super) use shape::{Shape, Storage};
+pub(super) use sight::{Run, Sighting, Snapshot};
 
-use super::key::{integer, is_exact};
+use super::key::{Stored, View, integer, is_exact};
 use super::lanes::{Lanes, Width};
-use super::latch::{Exclusive, Mode};
+use super::latch::{Exclusive, Mode, Owner};
 use super::line::{LINE_WORDS, Line};
 use super::node::{Header, KeyedHeader, Leaf, LeafLevel, Locked, Separator};
 use super::primitive::from_bits;
 use crate::sync::atomic::AtomicU64;
 use crate::sync::atomic::Ordering::Relaxed;
-use std::ops::{Deref, Range};
-use std::ptr::NonNull;
+use std::ptr::{self, NonNull};
 use std::sync::Arc;
 
 pub(super) type LockedLeaf<'t, K, V, M = Exclusive> = Locked<'t, K, V, LeafLevel, M>;
 
-/// A key or value of a leaf: in place, or rebuilt from an atomic word.
-pub(super) enum View<'a, T> {
-    Stored(&'a T),
-    Rebuilt(T),
-}
-
-impl<T> Deref for View<'_, T> {
-    type Target = T;
-
-    #[inline(always)]
-    fn deref(&self) -> &T {
-        match self {
-            Self::Stored(item) => item,
-            Self::Rebuilt(item) => item,
-        }
-    }
-}
-
-/// The value that a word stands for, in a leaf without columns.
+/// The value that a word stands for, in a leaf without a value column.
 #[inline(always)]
 pub(super) fn value_of_word<K, V>(word: u64) -> V {
     match Shape::<K, V>::storage() {
@@ -61,10 +43,10 @@ impl<'t, K, V> Leaf<'t, K, V> {
     /// # Safety
     ///
     /// `memory` must be unshared, and have the size and alignment of [`Shape::layout`].
-    pub(super) unsafe fn initialise(memory: NonNull<Header>) {
+    pub(super) unsafe fn initialise(memory: NonNull<Header>, owner: Owner) {
         // SAFETY: the offsets are those of `Shape`, and so within the layout.
         unsafe {
-            memory.write(Header::new(0));
+            memory.write(Header::new(0, owner));
             if !is_exact::<K>() {
                 memory.add(1).cast().write(KeyedHeader::<K>::default());
             }
@@ -111,11 +93,11 @@ impl<'t, K, V> Leaf<'t, K, V> {
     /// Meaningful with [`Storage::Words`] only.
     #[inline(always)]
     fn value_words(self, width: Width) -> Lanes<'t> {
-        Lanes::wide(self.lines()[Shape::<K, V>::lane_lines(width)..].as_flattened())
+        Lanes::wide(self.lines()[Shape::<K, V>::first_value_line(width)..].as_flattened())
     }
 
     #[inline(always)]
-    fn key_column(self) -> *mut K {
+    fn key_column(self) -> *mut Stored<K> {
         self.at(Shape::<K, V>::keys_offset())
     }
 
@@ -123,12 +105,29 @@ impl<'t, K, V> Leaf<'t, K, V> {
     fn value_column(self) -> *mut V {
         self.at(Shape::<K, V>::values_offset())
     }
+
+    /// Needs the latch, or the whole tree.
+    #[inline]
+    pub(super) fn head_at(self, index: usize) -> u64 {
+        self.low() + self.lanes(self.width()).get(index)
+    }
+
+    /// The lane and value word at `index`. Without the latch, they mean
+    /// something only if the version holds.
+    #[inline(always)]
+    pub(super) fn packed_entry(self, width: Width, index: usize) -> (u64, u64) {
+        let word = match Shape::<K, V>::storage() {
+            Storage::Words => self.value_words(width).get(index),
+            _ => 0,
+        };
+        (self.lanes(width).get(index), word)
+    }
 }
 
 impl<K, V, M: Mode> LockedLeaf<'_, K, V, M> {
     /// Empty for integer keys.
     #[inline(always)]
-    fn stored_keys(&self) -> &[K] {
+    fn stored_keys(&self) -> &[Stored<K>] {
         if is_exact::<K>() {
             return &[];
         }
@@ -136,52 +135,62 @@ impl<K, V, M: Mode> LockedLeaf<'_, K, V, M> {
         unsafe { std::slice::from_raw_parts(self.key_column(), self.len()) }
     }
 
-    /// Empty without [`Storage::Columns`].
-    #[inline(always)]
-    fn stored_values(&self) -> &[V] {
-        if Shape::<K, V>::storage() != Storage::Columns {
-            return &[];
-        }
-        // SAFETY: `len` slots are initialised, and the latch keeps writers out.
-        unsafe { std::slice::from_raw_parts(self.value_column(), self.len()) }
-    }
-
-    /// A function from an index to its entry, with the header read once.
-    #[inline(always)]
-    fn reader<'a>(&'a self) -> impl Fn(usize) -> (View<'a, K>, View<'a, V>) {
-        let (width, low) = (self.width(), self.low());
-        let (lanes, words) = (self.lanes(width), self.value_words(width));
-        let (keys, values) = (self.stored_keys(), self.stored_values());
-        move |index| {
-            let key = match is_exact::<K>() {
-                true => View::Rebuilt(integer::key_of(low + lanes.get(index))),
-                false => View::Stored(&keys[index]),
-            };
-            let value = match Shape::<K, V>::storage() {
-                Storage::Lanes => View::Rebuilt(value_of_word::<K, V>(0)),
-                Storage::Words => View::Rebuilt(value_of_word::<K, V>(words.get(index))),
-                Storage::Columns => View::Stored(&values[index]),
-            };
-            (key, value)
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn key(&self, index: usize) -> View<'_, K> {
+        match is_exact::<K>() {
+            true => View::Rebuilt(integer::key_of(self.head_at(index))),
+            false => self.stored_keys()[index].view(),
         }
     }
 
-    #[inline(always)]
-    pub(super) fn entry(&self, index: usize) -> (View<'_, K>, View<'_, V>) {
-        self.reader()(index)
+    /// As [`Self::key`], for many keys in a row; see [`Stored::view_in`].
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn key_in<'a>(&'a self, index: usize, scratch: &'a mut Option<K>) -> View<'a, K> {
+        match is_exact::<K>() {
+            true => self.key(index),
+            false => self.stored_keys()[index].view_in(scratch),
+        }
     }
 
+    /// Meaningful with [`Storage::Words`] only.
     #[inline(always)]
-    pub(super) fn entries(
-        &self,
-        indices: Range<usize>,
-    ) -> impl DoubleEndedIterator<Item = (View<'_, K>, View<'_, V>)> {
-        indices.map(self.reader())
+    pub(super) fn value_word(&self, index: usize) -> u64 {
+        match Shape::<K, V>::storage() {
+            Storage::Words => self.value_words(self.width()).get(index),
+            _ => 0,
+        }
     }
 
-    #[inline]
-    pub(super) fn head_at(&self, index: usize) -> u64 {
-        self.low() + self.lanes(self.width()).get(index)
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn value(&self, index: usize) -> View<'_, V> {
+        assert!(index < self.len());
+        match Shape::<K, V>::storage() {
+            // SAFETY: `len` slots are initialised, and the latch keeps writers from this one.
+            Storage::Columns => View::Stored(unsafe { &*self.value_column().add(index) }),
+            _ => View::Rebuilt(value_of_word::<K, V>(self.value_word(index))),
+        }
+    }
+
+    /// Where a value lies. It is for a caller who has the whole tree to itself.
+    pub(super) fn value_address(&self, index: usize) -> *mut V {
+        assert!(index < self.len());
+        match Shape::<K, V>::storage() {
+            Storage::Lanes => NonNull::dangling().as_ptr(),
+            Storage::Words => {
+                let word = ptr::from_ref(&self.value_words(self.width()).words[index]);
+                let low_bytes = usize::from(cfg!(target_endian = "big")) * (8 - size_of::<V>());
+                word.cast_mut().wrapping_byte_add(low_bytes).cast()
+            }
+            Storage::Columns => self.value_column().wrapping_add(index),
+        }
+    }
+
+    pub(super) fn cloned_entry(&self, index: usize) -> (K, V)
+    where
+        K: Clone,
+        V: Clone,
+    {
+        (self.key(index).into_owned(), self.value(index).into_owned())
     }
 
     /// A separator equal to the key at `index`. Runs the user's `Clone`.
@@ -189,7 +198,7 @@ impl<K, V, M: Mode> LockedLeaf<'_, K, V, M> {
     where
         K: Clone,
     {
-        let key = self.stored_keys().get(index).cloned().map(Arc::new);
+        let key = (!is_exact::<K>()).then(|| Arc::new(self.key(index).into_owned()));
         let head = self.head_at(index);
         Separator { head, key }
     }

@@ -5,9 +5,10 @@
 
 use super::shape::MAX_ENTRIES;
 use super::{LockedLeaf, Shape, Storage};
-use crate::delta::key::{KeyKind, is_exact};
+use crate::delta::key::{Prober, is_exact, max_head};
 use crate::delta::lanes::Width;
 use crate::delta::node::{Bounds, Separator};
+use std::mem::MaybeUninit;
 use std::ptr;
 
 pub(in crate::delta) struct Pair<'t, K, V> {
@@ -15,10 +16,10 @@ pub(in crate::delta) struct Pair<'t, K, V> {
     pub(in crate::delta) right: LockedLeaf<'t, K, V>,
 }
 
-/// The heads and value words of both leaves, in order.
-struct Decoded {
-    heads: [u64; 2 * MAX_ENTRIES],
-    value_words: [u64; MAX_ENTRIES],
+/// The heads and value words of both leaves, in order, but for the left one's first few.
+struct Decoded<'a> {
+    heads: &'a mut [u64],
+    value_words: &'a mut [u64],
 }
 
 impl<K, V> Pair<'_, K, V> {
@@ -59,22 +60,53 @@ impl<K, V> Pair<'_, K, V> {
     /// Without `right_bounds`, nothing may remain there.
     pub(in crate::delta) fn redistribute(
         &mut self,
+        prober: &Prober<K>,
         cut: usize,
         left_bounds: Bounds<K>,
         right_bounds: Option<Bounds<K>>,
     ) {
         let (left_len, len) = (self.left.len(), self.len());
+        let kept = self.unaffected(cut, &left_bounds);
+        let (mut heads, mut value_words) = (
+            [MaybeUninit::uninit(); 2 * MAX_ENTRIES],
+            [MaybeUninit::uninit(); MAX_ENTRIES],
+        );
+        let has_words = Shape::<K, V>::storage() == Storage::Words;
         let mut decoded = Decoded {
-            heads: [0; _],
-            value_words: [0; _],
+            heads: zeroed(&mut heads[..len - kept]),
+            value_words: zeroed(&mut value_words[..usize::from(has_words) * (len - kept)]),
         };
-        decoded.read(&self.left, 0);
-        decoded.read(&self.right, left_len);
+        decoded.read(&self.left, kept, 0);
+        decoded.read(&self.right, 0, left_len - kept);
         self.move_columns(cut);
-        decoded.write(&mut self.left, left_bounds, 0, cut <= left_len);
+        decoded.write(
+            prober,
+            &mut self.left,
+            left_bounds,
+            (kept, 0),
+            cut <= left_len,
+        );
         match right_bounds {
-            Some(bounds) => decoded.write(&mut self.right, bounds, cut, cut >= left_len),
+            Some(bounds) => decoded.write(
+                prober,
+                &mut self.right,
+                bounds,
+                (0, cut - kept),
+                cut >= left_len,
+            ),
             None => assert_eq!(cut, len),
+        }
+    }
+
+    /// How many of the left leaf's entries need not be written again, in whole words of any width.
+    fn unaffected(&self, cut: usize, bounds: &Bounds<K>) -> usize {
+        let high = bounds
+            .high
+            .as_ref()
+            .map_or(max_head::<K>(), |high| high.head);
+        match is_exact::<K>() && Width::for_span(high - self.left.low()) == self.left.width() {
+            true => cut.min(self.left.len()) / Width::U16.per_word() * Width::U16.per_word(),
+            false => 0,
         }
     }
 
@@ -98,40 +130,63 @@ impl<K, V> Pair<'_, K, V> {
     }
 }
 
-impl Decoded {
-    fn read<K, V>(&mut self, leaf: &LockedLeaf<K, V>, start: usize) {
-        let range = start..start + leaf.len();
+/// Clearing only what is needed saves much of a split's time.
+fn zeroed(words: &mut [MaybeUninit<u64>]) -> &mut [u64] {
+    words.fill(MaybeUninit::new(0));
+    // SAFETY: all have just been written.
+    unsafe { words.assume_init_mut() }
+}
+
+impl Decoded<'_> {
+    /// Puts the leaf's entries, but for the first `kept`, at `start`.
+    fn read<K, V>(&mut self, leaf: &LockedLeaf<K, V>, kept: usize, start: usize) {
+        let range = start..start + leaf.len() - kept;
         leaf.with_width(
             #[inline(always)]
             |width| {
                 let heads = &mut self.heads[range.clone()];
-                leaf.lanes(width).read_into(leaf.low(), heads);
+                leaf.lanes(width)
+                    .starting_at(kept)
+                    .read_into(leaf.low(), heads);
                 if Shape::<K, V>::storage() == Storage::Words {
-                    (leaf.value_words(width)).read_into(0, &mut self.value_words[range]);
+                    leaf.value_words(width)
+                        .starting_at(kept)
+                        .read_into(0, &mut self.value_words[range]);
                 }
             },
         );
     }
 
-    /// `own_entries` says that the leaf received none from its neighbour.
+    /// The reverse of `read`. `own_entries` says that the leaf received none from its neighbour.
     fn write<K, V>(
         &mut self,
+        prober: &Prober<K>,
         leaf: &mut LockedLeaf<K, V>,
         bounds: Bounds<K>,
-        start: usize,
+        (kept, start): (usize, usize),
         own_entries: bool,
     ) {
-        let range = start..start + leaf.len();
+        let range = start..start + leaf.len() - kept;
         let heads = &mut self.heads[range.clone()];
         leaf.set_bounds(bounds);
-        let keys = leaf.stored_keys();
-        let new_prefix = leaf.choose_prefix(keys.first(), keys.last());
-        if KeyKind::of::<K>() == KeyKind::Bytes && (new_prefix || !own_entries) {
-            for (head, key) in heads.iter_mut().zip(keys) {
-                *head = leaf.prefix().head_of(key);
+        if prober.uses_prefixes() {
+            let (keys, spell) = (leaf.stored_keys(), |key| prober.spell_stored(key));
+            let ends = [keys.first().and_then(spell), keys.last().and_then(spell)];
+            if leaf.choose_prefix(prober, ends) || !own_entries {
+                for (head, key) in heads.iter_mut().zip(keys.iter().filter_map(spell)) {
+                    *head = leaf.prefix().head_of(&key);
+                }
             }
         }
-        leaf.encode(heads, self.value_words.get(range).unwrap_or_default());
+        if !is_exact::<K>() {
+            // Heads at odds with `Ord` must not unsort the lanes, or leave their range.
+            let (mut least, high) = (leaf.low(), leaf.high());
+            for head in heads.iter_mut() {
+                least = least.max(*head).min(high);
+                *head = least;
+            }
+        }
+        leaf.encode(kept, heads, self.value_words.get(range).unwrap_or_default());
     }
 }
 

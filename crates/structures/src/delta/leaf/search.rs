@@ -4,12 +4,12 @@
 //! fields whose high bit is set. It may pick too early a line when those bits are
 //! equal; the search then moves on to the next.
 
-use super::{LockedLeaf, Shape, Storage};
+use super::{LockedLeaf, Shape, Sighting, Storage};
 use crate::delta::key::{Probe, is_exact};
 use crate::delta::lanes::Width;
-use crate::delta::latch::{Mode, Version};
+use crate::delta::latch::Mode;
 use crate::delta::line::{LINE_WORDS, Simd};
-use crate::delta::node::Leaf;
+use crate::delta::node::{Leaf, Side};
 use crate::prefetch::prefetch;
 use crate::sync::atomic::Ordering::Relaxed;
 use std::borrow::Borrow;
@@ -18,17 +18,8 @@ use std::ops::Range;
 const FIELD_ONES: u64 = 0x0001_0001_0001_0001;
 const FIELD_MAX: u64 = 0x7fff;
 const FIELDS: usize = 8;
-
-/// What a leaf held for one integer key at one moment.
-pub(in crate::delta) struct Sighting<'t, K, V> {
-    pub(in crate::delta) leaf: Leaf<'t, K, V>,
-    pub(in crate::delta) version: Version,
-    /// Where the key is, or would go.
-    pub(in crate::delta) index: usize,
-    pub(in crate::delta) found: bool,
-    /// The value, if the key was found in a leaf with value words.
-    pub(in crate::delta) value_word: u64,
-}
+/// About as many lines as a core loads at once.
+const MOST_PREFETCHED: usize = 24;
 
 impl<'t, K, V> Leaf<'t, K, V> {
     /// The first line that may hold a lane of `offset` or more.
@@ -59,7 +50,7 @@ impl<'t, K, V> Leaf<'t, K, V> {
 
     /// How many lanes are below `offset`, and whether the next one equals it.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn search(self, offset: u64, width: Width, simd: Simd) -> (usize, bool) {
+    pub(super) fn search(self, offset: u64, width: Width, simd: Simd) -> (usize, bool) {
         let lines = self.lane_lines(width);
         let per_line = LINE_WORDS * width.per_word();
         let mut line = self.first_line(offset, width, simd);
@@ -98,44 +89,33 @@ impl<'t, K, V> Leaf<'t, K, V> {
         );
     }
 
-    /// Looks for an integer key without the latch. Fails if the key belongs to
-    /// another leaf, or if a writer came by.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(in crate::delta) fn sight(
-        self,
-        head: u64,
-        simd: Simd,
-        prefetched: bool,
-    ) -> Option<Sighting<'t, K, V>> {
-        let version = self.header().latch.observe();
-        let low = self.low();
-        if head < low || head > self.high() {
-            return None;
+    /// Starts loading all that a scan of a packed leaf reads.
+    #[inline(always)]
+    pub(in crate::delta) fn prefetch_whole(self) {
+        prefetch(self.raw().as_ptr(), 1 + Shape::<K, V>::lines());
+    }
+
+    /// Starts loading what a search by `Ord` alone reads, as far as that is a few lines.
+    #[inline(always)]
+    pub(in crate::delta) fn prefetch_columns(self) {
+        let lines_of = |size: usize| (Shape::<K, V>::capacity(Width::U64) * size).div_ceil(64);
+        if Shape::<K, V>::is_packed() {
+            return;
         }
-        let sighting = self.with_width(
-            #[inline(always)]
-            |width| {
-                if !prefetched {
-                    self.prefetch_lanes(width);
+        if !is_exact::<K>() {
+            prefetch(
+                self.key_column(),
+                lines_of(size_of::<K>()).min(MOST_PREFETCHED),
+            );
+        }
+        if lines_of(size_of::<K>() + size_of::<V>()) <= MOST_PREFETCHED {
+            match Shape::<K, V>::storage() {
+                Storage::Words => {
+                    prefetch(self.value_words(Width::U64).words.as_ptr(), lines_of(8))
                 }
-                let (index, equal) = self.search(head - low, width, simd);
-                // No branch on what was loaded: the next operation can start meanwhile.
-                let slot = index.min(Shape::<K, V>::capacity(width) - 1);
-                let found = (index < self.len()) & equal;
-                let value_word = match Shape::<K, V>::storage() {
-                    Storage::Words => self.value_words(width).get(slot),
-                    _ => 0,
-                };
-                Sighting {
-                    leaf: self,
-                    version,
-                    index,
-                    found,
-                    value_word,
-                }
-            },
-        );
-        (self.header().latch.unchanged_since(version)).then_some(sighting)
+                _ => prefetch(self.value_column(), lines_of(size_of::<V>())),
+            }
+        }
     }
 }
 
@@ -183,19 +163,40 @@ impl<K, V, M: Mode> LockedLeaf<'_, K, V, M> {
         K: Borrow<Q> + Ord,
         Q: Ord + ?Sized,
     {
-        let Range { mut start, mut end } = self.ties(probe);
-        if is_exact::<K>() && start < end {
-            return Ok(start);
+        let ties = self.ties(probe);
+        if is_exact::<K>() {
+            return if ties.is_empty() {
+                Err(ties.start)
+            } else {
+                Ok(ties.start)
+            };
         }
-        while start < end {
-            let middle = start.midpoint(end);
-            match probe.compare(&self.stored_keys()[middle]) {
-                std::cmp::Ordering::Less => start = middle + 1,
-                std::cmp::Ordering::Equal => return Ok(middle),
-                std::cmp::Ordering::Greater => end = middle,
+        let start = ties.start;
+        let found = self.stored_keys()[ties].binary_search_by(|key| probe.compare(key));
+        found
+            .map(|index| start + index)
+            .map_err(|index| start + index)
+    }
+
+    /// As [`Self::find`], given a sighting of the leaf as it still is.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(in crate::delta) fn confirm<Q>(
+        &self,
+        sighting: &Sighting<K, V>,
+        probe: &Probe<K, Q>,
+    ) -> Result<usize, usize>
+    where
+        K: Borrow<Q> + Ord,
+        Q: Ord + ?Sized,
+    {
+        let index = sighting.index;
+        match sighting.found {
+            false => Err(index),
+            true if sighting.is_sure || probe.compare(&self.stored_keys()[index]).is_eq() => {
+                Ok(index)
             }
+            true => self.find(probe),
         }
-        Err(start)
     }
 
     /// How many entries lie before the probe's gap.
@@ -209,7 +210,39 @@ impl<K, V, M: Mode> LockedLeaf<'_, K, V, M> {
         match is_exact::<K>() {
             true if probe.after => ties.end,
             true => ties.start,
-            false => ties.start + self.stored_keys()[ties].partition_point(|k| probe.is_past(k)),
+            false => {
+                ties.start
+                    + self.stored_keys()[ties]
+                        .partition_point(|key| probe.passes(probe.compare(key)))
+            }
+        }
+    }
+
+    /// Whether `Ord` puts every entry before the probe's key.
+    #[inline]
+    pub(in crate::delta) fn is_all_before(&self, probe: &Probe<K>) -> bool
+    where
+        K: Ord,
+    {
+        self.len()
+            .checked_sub(1)
+            .is_none_or(|last| match is_exact::<K>() {
+                true => Some(self.head_at(last)) < self.head_of(probe),
+                false => probe.compare(&self.stored_keys()[last]).is_lt(),
+            })
+    }
+
+    /// As [`Self::rank`], for a probe that may lie outside the leaf.
+    #[inline]
+    pub(in crate::delta) fn place_of<Q>(&self, probe: &Probe<K, Q>) -> (usize, Side)
+    where
+        K: Borrow<Q> + Ord,
+        Q: Ord + ?Sized,
+    {
+        match self.side_of(probe) {
+            Side::Left => (0, Side::Left),
+            Side::Within => (self.rank(probe), Side::Within),
+            Side::Right => (self.len(), Side::Right),
         }
     }
 }

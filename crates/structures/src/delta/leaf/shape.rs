@@ -2,8 +2,9 @@
 //!
 //! ```text
 //! header | keyed header | lanes | value words | key column | value column
-//!          ^ unless integer keys  ^ Words       ^ Columns    ^ Columns
 //! ```
+//!
+//! Integer keys have no keyed header and no key column. [`Storage`] says where values are.
 
 use crate::delta::key::is_exact;
 use crate::delta::lanes::Width;
@@ -22,11 +23,11 @@ const COLUMN_BYTES: usize = 4096;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(in crate::delta) enum Storage {
-    /// Integer keys and `()`: lanes only.
+    /// The value is `()`, and takes no room.
     Lanes,
-    /// Integer keys and numbers: one atomic word per value, readable without the latch.
+    /// Numbers: one atomic word per value, readable without the latch.
     Words,
-    /// Values, and keys unless they are integers, in plain arrays behind the latch.
+    /// A plain array behind the latch.
     Columns,
 }
 
@@ -44,32 +45,46 @@ impl<K, V> Shape<K, V> {
 
     #[inline]
     pub(in crate::delta) fn storage() -> Storage {
-        match is_exact::<K>() {
-            true if size_of::<V>() == 0 && same_type::<V, ()>() => Storage::Lanes,
-            true if Number::of::<V>().is_some() => Storage::Words,
-            _ => Storage::Columns,
+        if size_of::<V>() == 0 && same_type::<V, ()>() {
+            Storage::Lanes
+        } else if Number::of::<V>().is_some() && (is_exact::<K>() || size_of::<V>() == 8) {
+            Storage::Words
+        } else {
+            Storage::Columns
         }
+    }
+
+    /// Whether a leaf has no columns, and so can be read whole without its latch.
+    #[inline]
+    pub(in crate::delta) fn is_packed() -> bool {
+        is_exact::<K>() && Self::storage() != Storage::Columns
     }
 
     /// Lines of atomic words: lanes, and value words if any.
     #[inline(always)]
     pub(super) fn lines() -> usize {
-        match Self::storage() {
-            Storage::Lanes => LINES,
-            Storage::Words => 2 * LINES,
-            Storage::Columns => Self::COLUMN_SLOTS / LINE_WORDS,
-        }
+        let widest_lanes = match Self::is_packed() {
+            true => LINES,
+            false => Self::COLUMN_SLOTS / LINE_WORDS,
+        };
+        widest_lanes << u32::from(Self::storage() == Storage::Words)
     }
 
-    /// Lines of lanes. Narrow lanes leave more of the leaf to value words.
+    /// Lines of lanes. In a packed leaf, narrow lanes leave more room to value words.
     #[inline(always)]
     pub(super) fn lane_lines(width: Width) -> usize {
         let per_word = width.per_word();
         match Self::storage() {
-            Storage::Lanes => LINES,
+            _ if !Self::is_packed() => (Self::COLUMN_SLOTS / LINE_WORDS).div_ceil(per_word),
             Storage::Words => (Self::lines() / (1 + per_word)).max(1),
-            Storage::Columns => Self::lines().div_ceil(per_word),
+            _ => Self::lines(),
         }
+    }
+
+    /// The line at which the value words start.
+    #[inline(always)]
+    pub(super) fn first_value_line(width: Width) -> usize {
+        Self::lane_lines(if Self::is_packed() { width } else { Width::U64 })
     }
 
     /// Never less for a narrower width.
@@ -78,9 +93,9 @@ impl<K, V> Shape<K, V> {
         let lane_lines = Self::lane_lines(width);
         let lanes = lane_lines * LINE_WORDS * width.per_word();
         match Self::storage() {
-            Storage::Lanes => lanes,
+            _ if !Self::is_packed() => Self::COLUMN_SLOTS,
             Storage::Words => lanes.min((Self::lines() - lane_lines) * LINE_WORDS),
-            Storage::Columns => Self::COLUMN_SLOTS,
+            _ => lanes,
         }
     }
 
@@ -109,7 +124,7 @@ impl<K, V> Shape<K, V> {
     pub(in crate::delta) fn layout() -> Layout {
         let size = match Self::storage() {
             Storage::Columns => Self::values_offset() + Self::COLUMN_SLOTS * size_of::<V>(),
-            _ => Self::lines_end(),
+            _ => Self::values_offset(),
         };
         let layout = Layout::from_size_align(size, align_of::<(Header, K, V)>());
         layout.expect("a leaf fits in memory").pad_to_align()

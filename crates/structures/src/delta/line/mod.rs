@@ -1,6 +1,9 @@
 //! Searching one cache line: the unit at which the van Emde Boas recursion stops.
 
-#[cfg(target_arch = "x86_64")]
+// Miri cannot run assembly.
+#[cfg(all(target_arch = "aarch64", target_feature = "neon", not(miri)))]
+mod neon;
+#[cfg(all(target_arch = "x86_64", not(miri)))]
 mod x86;
 
 use super::lanes::{Lanes, Width};
@@ -8,6 +11,7 @@ use crate::sync::MODEL_CHECKING;
 use crate::sync::atomic::AtomicU64;
 use crate::sync::atomic::Ordering::Relaxed;
 use std::fmt;
+use std::mem::MaybeUninit;
 use std::sync::OnceLock;
 
 /// Words in a line, and lines of keys in a node. The model checker gets tiny ones.
@@ -15,6 +19,13 @@ pub(super) const LINE_WORDS: usize = if MODEL_CHECKING { 2 } else { 8 };
 pub(super) const LINES: usize = LINE_WORDS;
 
 pub(super) type Line = [AtomicU64; LINE_WORDS];
+
+/// Sorted 64-bit heads, under a summary that has the last of each line.
+#[repr(C)]
+pub(super) struct Fan {
+    pub(super) summary: Line,
+    pub(super) heads: [Line; LINES],
+}
 
 /// The instructions with which the trees search a cache line.
 ///
@@ -28,15 +39,17 @@ pub enum Simd {
     Avx2,
     /// One 512-bit comparison.
     Avx512,
+    /// Four 128-bit comparisons, on 64-bit ARM.
+    Neon,
 }
 
 impl Simd {
-    pub(super) const ALL: [Self; 3] = [Self::Portable, Self::Avx2, Self::Avx512];
+    pub(super) const ALL: [Self; 4] = [Self::Portable, Self::Avx2, Self::Avx512, Self::Neon];
 
     /// The path that this process uses: the widest that the processor has.
     ///
-    /// Setting `PERJOULE_SIMD` to `portable` or `avx2` before the first map is
-    /// made caps the choice. Any other value is ignored.
+    /// Setting `PERJOULE_SIMD` to `portable` or `avx2` before the first insertion into
+    /// any map caps the choice. Any other value is ignored.
     pub fn active() -> Self {
         static ACTIVE: OnceLock<Simd> = OnceLock::new();
         *ACTIVE.get_or_init(|| {
@@ -51,13 +64,36 @@ impl Simd {
         Self::ALL.into_iter().filter(|path| match path {
             Self::Portable => true,
             _ if MODEL_CHECKING => false,
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(all(target_arch = "x86_64", not(miri)))]
             Self::Avx2 => x86::has_avx2(),
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(all(target_arch = "x86_64", not(miri)))]
             Self::Avx512 => x86::has_avx512(),
-            #[cfg(not(target_arch = "x86_64"))]
+            #[cfg(all(target_arch = "aarch64", target_feature = "neon", not(miri)))]
+            Self::Neon => true,
             _ => false,
         })
+    }
+
+    /// The path at `index` of [`Self::ALL`], modulo their number.
+    #[inline(always)]
+    pub(super) fn from_index(index: u8) -> Self {
+        match index % 4 {
+            0 => Self::Portable,
+            1 => Self::Avx2,
+            2 => Self::Avx512,
+            _ => Self::Neon,
+        }
+    }
+
+    /// Calls `body` with the path as a constant: one branch here spares one in every line searched.
+    #[inline(always)]
+    pub(super) fn specialise<R>(self, body: impl FnOnce(Self) -> R) -> R {
+        match self {
+            Self::Avx512 if cfg!(target_arch = "x86_64") => body(Self::Avx512),
+            Self::Avx2 if cfg!(target_arch = "x86_64") => body(Self::Avx2),
+            Self::Neon if cfg!(target_arch = "aarch64") => body(Self::Neon),
+            _ => body(Self::Portable),
+        }
     }
 
     /// How many lanes of a sorted `line` are below `probe`, which must fit a lane.
@@ -66,22 +102,22 @@ impl Simd {
     #[inline(always)]
     pub(super) fn count_below(self, line: &Line, width: Width, probe: u64) -> usize {
         match self {
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(all(target_arch = "x86_64", not(miri)))]
             // SAFETY: trees take their path from `supported`, which checked the processor.
             Self::Avx512 => unsafe { x86::count_below_avx512(line, width, probe) },
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(all(target_arch = "x86_64", not(miri)))]
             // SAFETY: trees take their path from `supported`, which checked the processor.
             Self::Avx2 => unsafe { x86::count_below_avx2(line, width, probe) },
+            #[cfg(all(target_arch = "aarch64", target_feature = "neon", not(miri)))]
+            Self::Neon => neon::count_below(line, width, probe),
             _ => count_below_portable(line, width, probe),
         }
     }
-}
 
-impl Simd {
     /// As [`Self::count_below`], and also whether the next lane equals `probe`.
     #[inline(always)]
     pub(super) fn search(self, words: &Line, width: Width, probe: u64) -> (usize, bool) {
-        #[cfg(target_arch = "x86_64")]
+        #[cfg(all(target_arch = "x86_64", not(miri)))]
         if self == Self::Avx512 {
             // SAFETY: trees take their path from `supported`, which checked the processor.
             return unsafe { x86::search_avx512(words, width, probe) };
@@ -91,12 +127,87 @@ impl Simd {
         (below, next == probe)
     }
 
+    // A look-up that misses the cache overlaps with the next only as far as the processor can
+    // hold the instructions that wait. The next three methods need fewer than a search line
+    // by line. On paths that have no such short cut, they return `None`.
+
+    /// How many heads of `fan` are below `probe`.
+    ///
+    /// # Safety
+    ///
+    /// The last word of the summary must be all ones at every moment.
+    #[inline(always)]
+    pub(super) unsafe fn count_below_in_fan(self, _fan: &Fan, _probe: u64) -> Option<usize> {
+        #[cfg(all(target_arch = "x86_64", not(miri)))]
+        if self == Self::Avx512 {
+            // SAFETY: trees take their path from `supported`, and the caller vouches for the rest.
+            return Some(unsafe { x86::count_below_in_fan_avx512(_fan, _probe) });
+        }
+        None
+    }
+
+    /// How many 64-bit lanes of `lines` are below `probe`, if there are whole eights of lines.
+    #[inline(always)]
+    pub(super) fn count_below_at_once(self, _lines: &[Line], _probe: u64) -> Option<usize> {
+        #[cfg(all(target_arch = "x86_64", not(miri)))]
+        if let (Self::Avx512, (eights, [])) = (self, _lines.as_chunks()) {
+            let mut count = 0;
+            for eight in eights {
+                // SAFETY: trees take their path from `supported`, which checked the processor.
+                count += unsafe { x86::count_below_in_eight_avx512(eight, _probe) };
+            }
+            return Some(count);
+        }
+        None
+    }
+
+    /// Whether any lane of `lines` equals `probe`, if there are whole eights of lines.
+    #[inline(always)]
+    pub(super) fn any_equal_at_once(
+        self,
+        _lines: &[Line],
+        _width: Width,
+        _probe: u64,
+    ) -> Option<bool> {
+        #[cfg(all(target_arch = "x86_64", not(miri)))]
+        if let (Self::Avx512, (eights, [])) = (self, _lines.as_chunks()) {
+            let mut found = false;
+            for eight in eights {
+                // SAFETY: trees take their path from `supported`, which checked the processor.
+                found |= unsafe { x86::any_equal_in_eight_avx512(eight, _width, _probe) };
+            }
+            return Some(found);
+        }
+        None
+    }
+
+    /// Copies `lines` into `room`, and returns their words.
+    #[inline(always)]
+    pub(super) fn copy<'a>(
+        self,
+        lines: &[Line],
+        room: &'a mut [MaybeUninit<[u64; LINE_WORDS]>],
+    ) -> &'a [u64] {
+        let room = &mut room[..lines.len()];
+        for index in 0..lines.len() {
+            #[cfg(all(target_arch = "x86_64", not(miri)))]
+            if self == Self::Avx512 {
+                // SAFETY: trees take their path from `supported`, which checked the processor.
+                unsafe { x86::copy_avx512(&lines[index], &mut room[index]) };
+                continue;
+            }
+            room[index].write(std::array::from_fn(|word| lines[index][word].load(Relaxed)));
+        }
+        // SAFETY: each has just been written.
+        unsafe { room.assume_init_ref() }.as_flattened()
+    }
+
     /// How many of eight 15-bit numbers are below `probe`. Each is in a 16-bit field
     /// whose high bit is set. If `probe` has more bits, the answer is any up to 8.
     #[inline(always)]
     pub(super) fn count_fields_below(self, fields: &[AtomicU64; 2], probe: u64) -> usize {
         const ONES: u64 = 0x0001_0001_0001_0001;
-        #[cfg(target_arch = "x86_64")]
+        #[cfg(all(target_arch = "x86_64", not(miri)))]
         if self == Self::Avx512 {
             // SAFETY: trees take their path from `supported`, which checked the processor.
             return unsafe { x86::count_fields_below_avx512(fields, probe | 0x8000) };
@@ -114,6 +225,7 @@ impl fmt::Display for Simd {
             Self::Portable => "portable",
             Self::Avx2 => "avx2",
             Self::Avx512 => "avx512",
+            Self::Neon => "neon",
         })
     }
 }

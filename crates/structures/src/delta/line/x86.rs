@@ -5,10 +5,11 @@
 //! behave as relaxed atomic loads of the line's words. And they inline into code
 //! compiled for baseline x86-64, which `#[target_feature]` functions do not.
 
-use super::Line;
+use super::{Fan, LINE_WORDS, LINES, Line};
 use crate::delta::lanes::Width;
 use crate::sync::atomic::AtomicU64;
 use std::arch::asm;
+use std::mem::MaybeUninit;
 
 pub(super) fn has_avx2() -> bool {
     is_x86_feature_detected!("avx2") && is_x86_feature_detected!("popcnt")
@@ -117,6 +118,149 @@ pub(super) unsafe fn count_fields_below_avx512(fields: &[AtomicU64; 2], probe: u
         );
     }
     count
+}
+
+/// The number of heads below `probe`. It begins to load the line that lies as far behind
+/// the heads as the one searched lies within them.
+///
+/// # Safety
+///
+/// [`has_avx512`] must hold, and the last word of the summary must be all ones.
+#[inline(always)]
+pub(super) unsafe fn count_below_in_fan_avx512(fan: &Fan, probe: u64) -> usize {
+    let (line, count): (usize, usize);
+    // SAFETY: the caller vouches for the instructions, and that `line` is below 8. They read
+    // lines of `fan` as atomic loads would, and every register they write is declared.
+    unsafe {
+        asm!(
+            "vpbroadcastq zmm16, {probe}",
+            "vpcmpuq k1, zmm16, zmmword ptr [{fan}], 6",
+            "kmovd {line:e}, k1",
+            "popcnt {line:e}, {line:e}",
+            "shl {line:e}, 3",
+            "vpcmpuq k1, zmm16, zmmword ptr [{fan} + 8 * {line} + 64], 6",
+            "prefetcht0 [{fan} + 8 * {line} + 576]",
+            "kmovd {count:e}, k1",
+            "popcnt {count:e}, {count:e}",
+            fan = in(reg) std::ptr::from_ref(fan),
+            probe = in(reg) probe,
+            line = out(reg) line,
+            count = lateout(reg) count,
+            out("zmm16") _,
+            out("k1") _,
+            options(nostack, readonly),
+        );
+    }
+    line + count
+}
+
+/// How many 64-bit lanes of eight lines are below `probe`.
+///
+/// # Safety
+///
+/// [`has_avx512`] must hold.
+#[inline(always)]
+pub(super) unsafe fn count_below_in_eight_avx512(lines: &[Line; LINES], probe: u64) -> usize {
+    let count: usize;
+    // SAFETY: the caller vouches for the instructions. They read `lines` as atomic
+    // loads would, and every register they write is declared.
+    unsafe {
+        asm!(
+            "vpbroadcastq zmm16, {probe}",
+            "vpcmpuq k1, zmm16, zmmword ptr [{lines}], 6",
+            "vpcmpuq k2, zmm16, zmmword ptr [{lines} + 64], 6",
+            "vpcmpuq k3, zmm16, zmmword ptr [{lines} + 128], 6",
+            "vpcmpuq k4, zmm16, zmmword ptr [{lines} + 192], 6",
+            "kunpckbw k1, k1, k2",
+            "kunpckbw k3, k3, k4",
+            "vpcmpuq k2, zmm16, zmmword ptr [{lines} + 256], 6",
+            "vpcmpuq k4, zmm16, zmmword ptr [{lines} + 320], 6",
+            "vpcmpuq k5, zmm16, zmmword ptr [{lines} + 384], 6",
+            "vpcmpuq k6, zmm16, zmmword ptr [{lines} + 448], 6",
+            "kunpckbw k2, k2, k4",
+            "kunpckbw k5, k5, k6",
+            "kunpckwd k1, k1, k3",
+            "kunpckwd k2, k2, k5",
+            "kunpckdq k1, k1, k2",
+            "kmovq {count}, k1",
+            "popcnt {count}, {count}",
+            lines = in(reg) lines.as_ptr(),
+            probe = in(reg) probe,
+            count = lateout(reg) count,
+            out("zmm16") _,
+            out("k1") _, out("k2") _, out("k3") _, out("k4") _, out("k5") _, out("k6") _,
+            options(nostack, readonly),
+        );
+    }
+    count
+}
+
+/// Whether any lane of eight lines equals `probe`.
+///
+/// # Safety
+///
+/// [`has_avx512`] must hold.
+#[inline(always)]
+pub(super) unsafe fn any_equal_in_eight_avx512(
+    lines: &[Line; LINES],
+    width: Width,
+    probe: u64,
+) -> bool {
+    let differing: u32;
+    // Each comparison is masked by an earlier one, so a bit stays set if all its lanes differ.
+    macro_rules! compare {
+        ($broadcast:literal, $compare:literal) => {
+            asm!(
+                $broadcast,
+                concat!($compare, " k1, zmm16, zmmword ptr [{lines}], 4"),
+                concat!($compare, " k2, zmm16, zmmword ptr [{lines} + 64], 4"),
+                concat!($compare, " k1 {{k1}}, zmm16, zmmword ptr [{lines} + 128], 4"),
+                concat!($compare, " k2 {{k2}}, zmm16, zmmword ptr [{lines} + 192], 4"),
+                concat!($compare, " k1 {{k1}}, zmm16, zmmword ptr [{lines} + 256], 4"),
+                concat!($compare, " k2 {{k2}}, zmm16, zmmword ptr [{lines} + 320], 4"),
+                concat!($compare, " k1 {{k1}}, zmm16, zmmword ptr [{lines} + 384], 4"),
+                concat!($compare, " k2 {{k2}}, zmm16, zmmword ptr [{lines} + 448], 4"),
+                "kandd k1, k1, k2",
+                "kmovd {differing:e}, k1",
+                lines = in(reg) lines.as_ptr(),
+                probe = in(reg) probe,
+                differing = lateout(reg) differing,
+                out("zmm16") _,
+                out("k1") _,
+                out("k2") _,
+                options(nostack, readonly, preserves_flags),
+            )
+        };
+    }
+    // SAFETY: the caller vouches for the instructions. They read `lines` as atomic
+    // loads would, and every register they write is declared.
+    unsafe {
+        match width {
+            Width::U16 => compare!("vpbroadcastw zmm16, {probe:e}", "vpcmpuw"),
+            Width::U32 => compare!("vpbroadcastd zmm16, {probe:e}", "vpcmpud"),
+            Width::U64 => compare!("vpbroadcastq zmm16, {probe:r}", "vpcmpuq"),
+        }
+    }
+    differing != u32::MAX >> (32 - 8 * width.per_word())
+}
+
+/// # Safety
+///
+/// [`has_avx512`] must hold.
+#[inline(always)]
+pub(super) unsafe fn copy_avx512(line: &Line, copy: &mut MaybeUninit<[u64; LINE_WORDS]>) {
+    // SAFETY: the caller vouches for the instructions. They read `line` as atomic loads
+    // would and fill `copy`, and the register that they write is declared.
+    unsafe {
+        asm!(
+            "vmovdqu64 zmm16, zmmword ptr [{line}]",
+            "vmovdqu64 zmmword ptr [{copy}], zmm16",
+            line = in(reg) line.as_ptr(),
+            copy = in(reg) copy.as_mut_ptr(),
+            out("zmm16") _,
+            options(nostack, preserves_flags),
+        );
+    }
 }
 
 /// # Safety

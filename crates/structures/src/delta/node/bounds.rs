@@ -1,7 +1,7 @@
 //! A node's key range, which lets it vouch for itself however a search reached it.
 
 use super::Locked;
-use crate::delta::key::{KeyKind, Probe, is_exact, max_head};
+use crate::delta::key::{Probe, Prober, Spelling, is_exact, max_head};
 use crate::delta::latch::{Exclusive, Mode};
 use crate::sync::atomic::Ordering::Relaxed;
 use std::borrow::Borrow;
@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 /// The greatest key that belongs to the left one of two neighbours.
 pub(in crate::delta) struct Separator<K> {
-    /// Not meaningful for byte-string keys, whose heads differ from node to node.
+    /// Not meaningful where prefixes make heads differ from node to node.
     pub(in crate::delta) head: u64,
     /// `None` for integer keys.
     pub(in crate::delta) key: Option<Arc<K>>,
@@ -26,6 +26,13 @@ impl<K> Clone for Separator<K> {
 pub(in crate::delta) struct Bounds<K> {
     pub(in crate::delta) low: Option<Separator<K>>,
     pub(in crate::delta) high: Option<Separator<K>>,
+}
+
+impl<K> Clone for Bounds<K> {
+    fn clone(&self) -> Self {
+        let (low, high) = (self.low.clone(), self.high.clone());
+        Self { low, high }
+    }
 }
 
 impl<K> Bounds<K> {
@@ -115,7 +122,7 @@ impl<K, V, L, M: Mode> Locked<'_, K, V, L, M> {
 }
 
 impl<K, V, L> Locked<'_, K, V, L, Exclusive> {
-    /// Sets the range. For byte-string keys, [`Self::choose_prefix`] must follow.
+    /// Sets the range. Where keys use prefixes, [`Self::choose_prefix`] must follow.
     ///
     /// The caller keeps a clone of each replaced separator, so no key is dropped here.
     pub(in crate::delta) fn set_bounds(&mut self, bounds: Bounds<K>) {
@@ -123,7 +130,8 @@ impl<K, V, L> Locked<'_, K, V, L, Exclusive> {
         let step = u64::from(is_exact::<K>());
         let least = low.as_ref().map_or(0, |low| low.head + step);
         let greatest = high.as_ref().map_or(max_head::<K>(), |high| high.head);
-        self.set_heads(least, greatest);
+        // Only heads at odds with `Ord` are out of order, and the node must not seem free.
+        self.set_heads(least, greatest.max(least));
         self.set_fences([low, high].map(|fence| fence.and_then(|fence| fence.key)));
     }
 
@@ -145,18 +153,22 @@ impl<K, V, L> Locked<'_, K, V, L, Exclusive> {
         }
     }
 
-    /// Fits the prefix to the fences, or to the node's `first` and `last` keys where
+    /// Fits the prefix to the fences, or to the node's first and last keys, `ends`, where
     /// it has none. Returns whether the heads of its keys must be computed again.
-    pub(in crate::delta) fn choose_prefix(&self, first: Option<&K>, last: Option<&K>) -> bool {
-        if KeyKind::of::<K>() != KeyKind::Bytes {
-            return false;
-        }
-        let [low, high] = self.fences().map(|fence| fence.map(|key| &**key));
+    pub(in crate::delta) fn choose_prefix(
+        &self,
+        prober: &Prober<K>,
+        ends: [Option<Spelling>; 2],
+    ) -> bool {
+        let [low, high] = self.fences().map(|fence| prober.spell(fence?));
+        let [least, greatest] =
+            [low.or(ends[0]), high.or(ends[1])].map(|end| end.unwrap_or(Spelling::Bytes(&[])));
         let (prefix, header) = (self.prefix(), self.header());
-        let changed = prefix.set_common(low.or(first), high.or(last));
-        let head_or = |fence: Option<&K>, end| fence.map_or(end, |key| prefix.head_of(key));
-        header.low.store(head_or(low, 0), Relaxed);
-        header.high.store(head_or(high, u64::MAX), Relaxed);
+        let changed = prefix.set_common(&least, &greatest);
+        let low = low.map_or(0, |low| prefix.head_of(&low));
+        let high = high.map_or(u64::MAX, |high| prefix.head_of(&high));
+        header.low.store(low, Relaxed);
+        header.high.store(high.max(low), Relaxed);
         changed
     }
 }

@@ -1,7 +1,7 @@
 //! A held latch, released on drop, so also when the user's code panics.
 
 use super::{InnerLevel, LeafLevel, Node};
-use crate::delta::latch::{Exclusive, Mode, Version};
+use crate::delta::latch::{Exclusive, Mode, Shared, Version};
 use crate::sync::atomic::Ordering::Relaxed;
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
@@ -12,22 +12,35 @@ pub(in crate::delta) struct Locked<'t, K, V, L, M: Mode> {
     mode: PhantomData<M>,
 }
 
+pub(in crate::delta) type Peek<'t, K, V, L> = (Locked<'t, K, V, L, Shared>, Option<usize>);
+
 impl<'t, K, V, L> Node<'t, K, V, L> {
     /// Waits for the latch. To rule out deadlock, a thread that holds latches
     /// waits only for a lower level, or for a node to the right on the same level.
     #[inline]
     pub(in crate::delta) fn lock<M: Mode>(self) -> Locked<'t, K, V, L, M> {
-        M::acquire(&self.header().latch);
+        self.header().latch.acquire::<M>();
         Locked::held(self)
     }
 
     #[inline(always)]
-    pub(in crate::delta) fn try_upgrade(
+    pub(in crate::delta) fn try_upgrade<M: Mode>(
         self,
         seen: Version,
-    ) -> Option<Locked<'t, K, V, L, Exclusive>> {
-        let won = self.header().latch.try_upgrade(seen);
+    ) -> Option<Locked<'t, K, V, L, M>> {
+        let won = self.header().latch.try_upgrade::<M>(seen);
         won.then(|| Locked::held(self))
+    }
+
+    /// Shares the latch if that needs no waiting, even while a closure runs in the node.
+    /// In that case there is also the index of the value that the closure may be changing.
+    ///
+    /// # Safety
+    ///
+    /// The caller must not touch that value, unless it lies in an atomic word.
+    pub(in crate::delta) unsafe fn try_peek(self) -> Option<Peek<'t, K, V, L>> {
+        let lent = self.header().latch.try_peek()?;
+        Some((Locked::held(self), lent))
     }
 
     /// Never waits, so any order of nodes will do.
@@ -89,6 +102,6 @@ impl<'t, K, V, L, M: Mode> Deref for Locked<'t, K, V, L, M> {
 impl<K, V, L, M: Mode> Drop for Locked<'_, K, V, L, M> {
     #[inline(always)]
     fn drop(&mut self) {
-        M::release(&self.node.header().latch);
+        self.node.header().latch.release::<M>();
     }
 }

@@ -12,7 +12,7 @@ pub(super) use locked::Locked;
 
 use super::key::{Prefix, is_exact};
 use super::lanes::Width;
-use super::latch::Latch;
+use super::latch::{Latch, Owner};
 use super::tree::Tree;
 use crate::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::sync::atomic::{AtomicPtr, AtomicU8, AtomicU16, AtomicU64};
@@ -43,9 +43,9 @@ pub(super) struct Header {
 
 impl Header {
     /// The header of a free node.
-    pub(super) fn new(level: u8) -> Self {
+    pub(super) fn new(level: u8, owner: Owner) -> Self {
         Self {
-            latch: Latch::new(),
+            latch: Latch::new(owner),
             low: AtomicU64::new(1),
             high: AtomicU64::new(0),
             next: AtomicPtr::new(ptr::null_mut()),

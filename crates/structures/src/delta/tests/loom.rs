@@ -2,15 +2,15 @@
 //! the memory model allows. Run by `cargo xtask loom`.
 
 use super::*;
-use crate::delta::latch::{Exclusive, Latch, Mode, Shared};
+use crate::delta::latch::{Exclusive, Latch, Mode, Owner, Shared};
 use crate::model_check::race;
 use ::loom::cell::UnsafeCell;
 use ::loom::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 fn with<M: Mode, R>(latch: &Latch, action: impl FnOnce() -> R) -> R {
-    M::acquire(latch);
+    latch.acquire::<M>();
     let result = action();
-    M::release(latch);
+    latch.release::<M>();
     result
 }
 
@@ -28,7 +28,7 @@ fn the_latch_keeps_writers_from_writers_and_readers() {
         with::<Shared, _>(latch, || cell.with(|count| unsafe { *count }))
     }
     race(
-        || Guarded(Latch::new(), UnsafeCell::new(0)),
+        || Guarded(Latch::new(Owner::unique()), UnsafeCell::new(0)),
         write,
         |state| (read(state), write(state)),
         |state, (), _| assert_eq!(read(state), 2),
@@ -38,7 +38,12 @@ fn the_latch_keeps_writers_from_writers_and_readers() {
 #[test]
 fn a_validated_read_is_never_torn() {
     race(
-        || (Latch::new(), [AtomicU64::new(0), AtomicU64::new(0)]),
+        || {
+            (
+                Latch::new(Owner::unique()),
+                [AtomicU64::new(0), AtomicU64::new(0)],
+            )
+        },
         |(latch, words)| {
             with::<Exclusive, _>(latch, || words.iter().for_each(|w| w.store(1, Relaxed)));
         },
@@ -48,6 +53,29 @@ fn a_validated_read_is_never_torn() {
             latch.unchanged_since(version).then_some(seen)
         },
         |_, (), seen| assert!(seen.is_none_or(|[a, b]| a == b)),
+    );
+}
+
+#[test]
+fn a_peeker_sees_all_before_a_loan_and_nothing_after_it() {
+    struct Guarded(Latch, UnsafeCell<u8>);
+    // SAFETY: that the latch makes this so is what the test checks.
+    unsafe impl Sync for Guarded {}
+    race(
+        || Guarded(Latch::new(Owner::unique()), UnsafeCell::new(0)),
+        |Guarded(latch, cell)| {
+            // SAFETY: loom fails the test if the latch lets another access in.
+            let count = || cell.with_mut(|count| unsafe { *count += 1 });
+            with::<Exclusive, _>(latch, || (count(), latch.lend(Some(5), || ()), count()));
+        },
+        |Guarded(latch, cell)| {
+            let lent = latch.try_peek()?;
+            // SAFETY: as above.
+            let count = cell.with(|count| unsafe { *count });
+            latch.release::<Shared>();
+            Some((lent, count))
+        },
+        |_, (), seen| assert!(matches!(seen, None | Some((None, 0 | 2) | (Some(5), 1)))),
     );
 }
 
@@ -155,5 +183,26 @@ fn pops_from_both_ends_share_the_entries() {
             assert_eq!((first, last), (Some((30, ())), Some((40, ()))));
             assert_holds(map, &[], 1);
         },
+    );
+}
+
+#[test]
+fn of_two_computations_one_inserts_and_the_other_removes() {
+    let toggle = |map: &Map| map.compute(20, |value| *value = value.xor(Some(())));
+    race(
+        || holding(&[10], &[]),
+        toggle,
+        toggle,
+        |map, (), ()| assert_holds(map, &[10], 1),
+    );
+}
+
+#[test]
+fn a_bound_finds_its_neighbour_during_a_merge() {
+    race(
+        || holding(&[10, 20, 30, 40], &[20, 30]),
+        |map| map.remove(&40).is_some(),
+        |map| map.upper_bound(std::ops::Bound::Excluded(&40)),
+        |_, removed, found| assert!(removed && found == Some((10, ()))),
     );
 }

@@ -16,7 +16,9 @@ const TINY: Limits = Limits {
 };
 
 fn map_with<K, V>(limits: Limits, simd: Simd, head_of: Option<fn(&K) -> u64>) -> DeltaMap<K, V> {
-    let tree = Tree::configured(Prober { simd, head_of }, limits);
+    let prober = Prober::new(head_of);
+    prober.choose(simd);
+    let tree = Tree::new(prober, limits);
     DeltaMap { tree }
 }
 

@@ -1,10 +1,11 @@
-//! A short cut to the last leaf, for integer keys that arrive in ascending order.
+//! A short cut to the last leaf, for integers and their like that arrive in ascending order.
 
-use super::Tree;
+use super::{Guess, Tree};
 use crate::delta::leaf::{LockedLeaf, Sighting};
 use crate::delta::node::{Header, Leaf};
 use crate::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::sync::atomic::{AtomicPtr, AtomicU64};
+use crate::sync::constant;
 use std::ptr::{self, NonNull};
 
 /// A hint, as stale as any other pointer to a node may be.
@@ -14,11 +15,13 @@ pub(super) struct LastLeaf {
     leaf: AtomicPtr<Header>,
 }
 
-impl Default for LastLeaf {
-    fn default() -> Self {
-        Self {
-            low: AtomicU64::new(u64::MAX),
-            leaf: AtomicPtr::new(ptr::null_mut()),
+impl LastLeaf {
+    constant! {
+        pub(super) fn new() -> Self {
+            Self {
+                low: AtomicU64::new(u64::MAX),
+                leaf: AtomicPtr::new(ptr::null_mut()),
+            }
         }
     }
 }
@@ -32,9 +35,17 @@ impl<K, V> Tree<K, V> {
     }
 
     /// As [`Self::sight`], for a key that is about to be inserted.
-    #[inline(always)]
-    pub(super) fn sight_for_insertion(&self, head: u64) -> Option<Sighting<'_, K, V>> {
-        self.sight(head, self.last_leaf_for(head))
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn sight_for_insertion<'t>(
+        &'t self,
+        guess: Guess<'t, K, V>,
+        head: u64,
+    ) -> Option<Sighting<'t, K, V>> {
+        let last = self.last_leaf_for(head);
+        if let Some(sighting) = last.and_then(|leaf| leaf.sight_end(head)) {
+            return Some(sighting);
+        }
+        self.sight(head, last.or(guess))
     }
 
     #[inline(always)]

@@ -6,7 +6,6 @@
 use super::Tree;
 use crate::delta::key::{integer, is_exact};
 use crate::delta::lanes::Width;
-use crate::delta::leaf::{Shape, Storage, value_of_word};
 use crate::delta::line::Simd;
 use crate::delta::node::{InnerLevel, Leaf, Node};
 use std::borrow::Borrow;
@@ -36,7 +35,7 @@ impl<K: Ord + Clone, V> Tree<K, V> {
         results
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn read_group<Q, R>(
         &self,
         queries: &[&Q],
@@ -56,29 +55,19 @@ impl<K: Ord + Clone, V> Tree<K, V> {
                 (integer::resolve::<K, Q>(query).map(|resolved| *head = resolved)).is_ok()
             });
         let heads = &heads[..queries.len()];
-        let leaves = match self.prober.simd {
+        let leaves = match self.prober.simd() {
             _ if !all_integers => self.leaves_towards_queries(root, queries),
             Simd::Avx512 => leaves_towards_heads(root, heads, Simd::Avx512),
             simd => leaves_towards_heads(root, heads, simd),
         };
-        if !all_integers || Shape::<K, V>::storage() == Storage::Columns {
-            return results.extend(queries.iter().zip(leaves).map(|(query, leaf)| {
-                let present = self.read_latched(Some(leaf), *query, |value| view(Some(value)));
-                present.unwrap_or_else(|| view(None))
-            }));
-        }
-        let simd = self.prober.simd;
-        results.extend(heads.iter().zip(leaves).map(|(&head, leaf)| {
-            let (found, word) = match leaf.sight(head, simd, true) {
-                Some(sighting) => (sighting.found, sighting.value_word),
-                None => self.read_word_contended(head),
-            };
-            view(found.then_some(&value_of_word::<K, V>(word)))
+        results.extend(queries.iter().zip(leaves).map(|(query, leaf)| {
+            let present = self.read(Some(leaf), *query, |value| view(Some(value)));
+            present.unwrap_or_else(|| view(None))
         }));
     }
 
     fn leaves_towards_queries<'t, Q>(
-        &self,
+        &'t self,
         (root, root_level): (Node<'t, K, V>, u8),
         queries: &[&Q],
     ) -> [Leaf<'t, K, V>; GROUP]
@@ -86,10 +75,11 @@ impl<K: Ord + Clone, V> Tree<K, V> {
         K: Borrow<Q>,
         Q: Ord + ?Sized,
     {
-        let mut nodes = [root; GROUP];
+        let (mut nodes, mut searcher) = ([root; GROUP], self.stripes.searcher());
         for level in (0..root_level).rev() {
             for (node, query) in nodes.iter_mut().zip(queries) {
-                *node = (node.inner()).child_towards(&self.prober.query(*query, false));
+                let probe = self.prober.query(*query, false);
+                *node = (node.inner()).child_towards(&probe, probe.simd, &mut searcher);
                 // SAFETY: a child of a node of `level + 1` has `level`.
                 unsafe { prefetch_top(*node, level) };
             }

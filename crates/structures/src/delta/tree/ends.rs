@@ -1,78 +1,109 @@
-//! The first and the last entry.
+//! The entry next to a gap: the first, the last, or the nearest to a bound.
 //!
-//! Empty leaves may lie between such an entry and its end of the tree. They stay
-//! latched until the entry's leaf is, so at that moment it really is the extreme.
+//! Leaves may lie between the two. They stay latched until the entry's leaf is, so at
+//! that moment it really is the nearest.
 
 use super::scan::Mark;
-use super::{Direction, Tree};
-use crate::delta::latch::{Mode, Shared};
+use super::{Direction, Guess, Tree};
+use crate::delta::key::Probe;
+use crate::delta::latch::Mode;
 use crate::delta::leaf::LockedLeaf;
+use crate::delta::node::Side;
+use std::borrow::Borrow;
+use std::ops::Bound;
+
+type Entry<'t, K, V, M> = (LockedLeaf<'t, K, V, M>, usize);
 
 impl<K: Ord + Clone, V> Tree<K, V> {
-    /// Looks at the entry that a scan in `direction` would start with.
-    pub(in crate::delta) fn read_end<R>(
-        &self,
+    /// The entry with which a scan from `bound` in `direction` would start.
+    pub(in crate::delta) fn lock_nearest<'t, M: Mode, Q>(
+        &'t self,
+        guess: Guess<'t, K, V>,
+        bound: Bound<&Q>,
         direction: Direction,
-        view: impl FnOnce(&K, &V) -> R,
-    ) -> Option<R> {
-        let (leaf, index) = self.lock_end::<Shared>(direction)?;
-        let (key, value) = leaf.entry(index);
-        Some(view(&key, &value))
-    }
-
-    pub(in crate::delta) fn pop_end(&self, direction: Direction) -> Option<(K, V)> {
-        let (leaf, index) = self.lock_end(direction)?;
-        Some(self.remove_at(leaf, index))
-    }
-
-    fn lock_end<M: Mode>(&self, direction: Direction) -> Option<(LockedLeaf<'_, K, V, M>, usize)> {
+    ) -> Option<Entry<'t, K, V, M>>
+    where
+        K: Borrow<Q>,
+        Q: Ord + ?Sized,
+    {
+        let probe = self.probe_at(bound, direction);
+        let leaf = self.lock_leaf_from(guess, &probe)?;
         match direction {
-            Direction::Ascending => self.lock_first().map(|leaf| (leaf, 0)),
-            Direction::Descending => self.lock_last().map(|leaf| {
-                let index = leaf.len() - 1;
-                (leaf, index)
-            }),
+            Direction::Ascending => Self::first_after(leaf, &probe),
+            Direction::Descending => self.last_before(leaf, &probe),
         }
     }
 
-    fn lock_first<M: Mode>(&self) -> Option<LockedLeaf<'_, K, V, M>> {
-        let mut empty = Vec::new();
-        let mut leaf = self.lock_leaf::<M, K>(&self.prober.start())?;
-        while leaf.len() == 0 {
-            let next = leaf.next()?.lock();
-            empty.push(std::mem::replace(&mut leaf, next));
+    /// The gap at which a scan from `bound` in `direction` starts.
+    #[inline]
+    pub(super) fn probe_at<'q, Q>(
+        &'q self,
+        bound: Bound<&'q Q>,
+        direction: Direction,
+    ) -> Probe<'q, K, Q>
+    where
+        K: Borrow<Q>,
+        Q: Ord + ?Sized,
+    {
+        let descends = direction == Direction::Descending;
+        match bound {
+            Bound::Included(key) => self.prober.query(key, descends),
+            Bound::Excluded(key) => self.prober.query(key, !descends),
+            Bound::Unbounded if descends => self.prober.end(),
+            Bound::Unbounded => self.prober.start(),
         }
-        Some(leaf)
+    }
+
+    fn first_after<'t, M: Mode, Q>(
+        mut leaf: LockedLeaf<'t, K, V, M>,
+        probe: &Probe<K, Q>,
+    ) -> Option<Entry<'t, K, V, M>>
+    where
+        K: Borrow<Q>,
+        Q: Ord + ?Sized,
+    {
+        let (mut index, mut passed) = (leaf.rank(probe), Vec::new());
+        while index >= leaf.len() {
+            let next = leaf.next()?.lock();
+            passed.push(std::mem::replace(&mut leaf, next));
+            index = 0;
+        }
+        Some((leaf, index))
     }
 
     /// Latches may only be awaited from left to right. So this steps one leaf to
-    /// the left with none held, and then walks to the end again.
-    fn lock_last<M: Mode>(&self) -> Option<LockedLeaf<'_, K, V, M>> {
-        let mut from = self.lock_leaf::<M, K>(&self.prober.end())?;
+    /// the left with none held, and then walks to the gap again.
+    fn last_before<'t, M: Mode, Q>(
+        &'t self,
+        mut from: LockedLeaf<'t, K, V, M>,
+        probe: &Probe<K, Q>,
+    ) -> Option<Entry<'t, K, V, M>>
+    where
+        K: Borrow<Q>,
+        Q: Ord + ?Sized,
+    {
         loop {
-            let low = (from.len() == 0).then(|| from.low_separator()).flatten();
-            if let Some(last) = Self::last_occupied_from(from) {
-                // A destructor that panics during `return` would leak the latch.
-                drop(low);
-                return Some(last);
+            let (mut last, mut passed, mut current) = (None, Vec::new(), Some(from));
+            while let Some(leaf) = current {
+                let (count, side) = leaf.place_of(probe);
+                current = (leaf.next().filter(|_| side == Side::Right)).map(|next| next.lock());
+                match count.checked_sub(1) {
+                    None => passed.push(leaf),
+                    Some(index) => {
+                        passed.clear();
+                        last = Some((leaf, index));
+                    }
+                }
             }
+            if last.is_some() {
+                return last;
+            }
+            let low = passed[0].low_separator();
+            drop(passed);
             let mark = Mark::before(low?);
-            from = self.lock_leaf::<M, K>(&mark.probe(&self.prober))?;
+            let leaf = self.lock_leaf::<M, K>(&mark.probe(&self.prober))?;
+            drop(mark);
+            from = leaf;
         }
-    }
-
-    fn last_occupied_from<M: Mode>(from: LockedLeaf<K, V, M>) -> Option<LockedLeaf<K, V, M>> {
-        let (mut last, mut empty) = (None, Vec::new());
-        let mut current = Some(from);
-        while let Some(leaf) = current {
-            current = leaf.next().map(|next| next.lock());
-            if leaf.len() == 0 {
-                empty.push(leaf);
-            } else {
-                empty.clear();
-                last = Some(leaf);
-            }
-        }
-        last
     }
 }

@@ -50,11 +50,12 @@ impl<K: Ord + Clone, V> Tree<K, V> {
             let leaf = locked.into_leaf();
             assert_eq!(leaf.width(), Width::for_span(leaf.high() - leaf.low()));
             assert!(leaf.len() <= self.capacity(leaf.width()));
-            for (index, (key, _)) in leaf.entries(0..leaf.len()).enumerate() {
+            for index in 0..leaf.len() {
+                let key = leaf.key(index);
                 let probe: Probe<K> = self.prober.key(&key, false);
-                assert!(index == 0 || *leaf.entry(index - 1).0 < *key, "order");
+                assert!(index == 0 || *leaf.key(index - 1) < *key, "order");
                 assert_eq!(leaf.side_of(&probe), Side::Within);
-                assert_eq!(leaf.head_of(&probe), Some(leaf.head_at(index)));
+                assert_eq!(leaf.head_of(&probe).unwrap_or(0), leaf.head_at(index));
                 assert_eq!(leaf.find(&probe), Ok(index));
             }
             census.entries += leaf.len();

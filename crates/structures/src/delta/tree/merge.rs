@@ -38,8 +38,11 @@ impl<K: Ord, V> Tree<K, V> {
             } else if parent.len() <= (self.limits.children / 4).max(2) {
                 level += 1;
             } else {
-                return;
+                break;
             }
+        }
+        if !is_exact::<K>() {
+            self.keep_up();
         }
     }
 
@@ -72,26 +75,26 @@ impl<K: Ord, V> Tree<K, V> {
         if !self.fit_in_one(left, right) {
             return false;
         }
-        let separator = parent.separator(index);
         let (left, right) = (left.lock::<Exclusive>(), right.lock());
         if !self.fit_in_one(*left, *right) {
             return false;
         }
         let bounds = left.bounds_through(&right);
-        parent.remove_after(index);
+        let separator = parent.remove_after(&self.prober, index);
         if left.level() == 0 {
             let (left, right) = (left.into_leaf(), right.into_leaf());
             let mut pair = Pair { left, right };
-            pair.redistribute(pair.len(), bounds, None);
+            pair.redistribute(&self.prober, pair.len(), bounds, None);
             pair.left.unlink(&mut pair.right);
             self.free(pair.right);
+            self.retire(separator.key);
         } else {
             let (mut left, mut right) = (left.into_inner(), right.into_inner());
             let (mut joined, moved) = (left.take(), right.take());
             joined.separators.push(separator);
             joined.separators.extend(moved.separators);
             joined.children.extend(moved.children);
-            left.store(bounds, joined);
+            left.store(&self.prober, bounds, joined);
             left.unlink(&mut right);
             self.free(right);
         }

@@ -3,34 +3,45 @@
 mod append;
 mod batch;
 mod bulk;
+mod copies;
 mod ends;
 #[cfg(test)]
 mod invariants;
 mod merge;
+mod owned;
+mod peek;
 mod point;
 mod scan;
 mod seek;
+mod slot;
 mod split;
+mod upkeep;
+mod walk;
 
-pub(super) use scan::{Direction, Window};
+pub(super) use copies::Copies;
+pub(super) use owned::Drain;
+pub(super) use peek::Peeked;
+pub(super) use point::Guess;
+pub(super) use scan::Direction;
+pub(super) use walk::Walk;
 
-use super::counter::Counter;
 use super::inner::{FANOUT, InnerBody};
 use super::key::{Prober, is_exact};
 use super::lanes::Width;
-use super::latch::Exclusive;
-use super::leaf::{Shape, Storage};
+use super::latch::{Exclusive, Owner};
+use super::leaf::Shape;
 use super::line::Simd;
-use super::node::{AnyLevel, Header, Leaf, Locked, Node};
-use super::pool::{Pool, Taken};
-use crate::sync::Mutex;
+use super::node::{AnyLevel, Bounds, Header, Leaf, Locked, Node};
+use super::pool::Taken;
+use super::stripes::Stripes;
 use crate::sync::atomic::AtomicPtr;
 use crate::sync::atomic::Ordering::{Relaxed, SeqCst};
+use crate::sync::constant;
 use crossbeam_utils::CachePadded;
-use std::alloc::Layout;
+use scan::Window;
 use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
-use std::sync::PoisonError;
+use upkeep::Upkeep;
 
 /// The root pointer keeps the root's level in the bits that alignment leaves free.
 const LEVEL_BITS: usize = align_of::<Header>() - 1;
@@ -58,8 +69,8 @@ pub(super) struct Tree<K, V> {
     last_leaf: append::LastLeaf,
     prober: Prober<K>,
     limits: Limits,
-    count: Counter,
-    pool: CachePadded<Mutex<Pool>>,
+    stripes: Stripes,
+    upkeep: CachePadded<Upkeep<K>>,
     /// Entries go in and out through `&self`, so the tree must be invariant.
     entries: PhantomData<*mut (K, V)>,
 }
@@ -71,30 +82,33 @@ unsafe impl<K: Send + Sync, V: Send> Send for Tree<K, V> {}
 unsafe impl<K: Send + Sync, V: Send + Sync> Sync for Tree<K, V> {}
 
 impl<K, V> Tree<K, V> {
-    pub(super) fn new(head_of: Option<fn(&K) -> u64>) -> Self {
-        let simd = Simd::active();
-        Self::configured(Prober { simd, head_of }, Limits::NONE)
-    }
-
-    /// The prober's path must be one of [`Simd::supported`].
-    pub(super) fn configured(prober: Prober<K>, limits: Limits) -> Self {
-        Self {
-            root: AtomicPtr::new(ptr::null_mut()),
-            last_leaf: append::LastLeaf::default(),
-            prober,
-            limits,
-            count: Counter::default(),
-            pool: CachePadded::default(),
-            entries: PhantomData,
+    constant! {
+        pub(super) fn new(prober: Prober<K>, limits: Limits) -> Self {
+            Self {
+                root: AtomicPtr::new(ptr::null_mut()),
+                last_leaf: append::LastLeaf::new(),
+                prober,
+                limits,
+                stripes: Stripes::new(),
+                upkeep: CachePadded::new(Upkeep::new()),
+                entries: PhantomData,
+            }
         }
     }
 
+    /// In debug builds, panics if this thread holds one of the tree's latches.
+    #[inline(always)]
+    #[track_caller]
+    pub(super) fn forbid_reentry(&self) {
+        Owner::forbid_reentry(|| Some(self.root()?.0.header().latch.owner()));
+    }
+
     pub(super) fn empty_copy(&self) -> Self {
-        Self::configured(self.prober.clone(), self.limits)
+        Self::new(self.prober.clone(), self.limits)
     }
 
     pub(super) fn len(&self) -> usize {
-        self.count.sum()
+        self.stripes.sum()
     }
 
     #[inline(always)]
@@ -127,8 +141,9 @@ impl<K, V> Tree<K, V> {
 
     #[cold]
     fn plant_root(&self) {
+        self.prober.choose(Simd::active());
         let mut leaf = self.allocate(0).into_leaf();
-        leaf.make_root();
+        leaf.start_empty(&self.prober, Bounds::ALL);
         let (none, header) = (ptr::null_mut(), leaf.raw().as_ptr());
         if (self.root.compare_exchange(none, header, SeqCst, Relaxed)).is_err() {
             leaf.clear_bounds();
@@ -136,25 +151,20 @@ impl<K, V> Tree<K, V> {
         }
     }
 
-    fn with_pool<R>(&self, action: impl FnOnce(&mut Pool) -> R) -> R {
-        // The pool runs no code of the user's, so it is never left half changed.
-        action(&mut self.pool.lock().unwrap_or_else(PoisonError::into_inner))
-    }
-
     /// A free, empty node. A stale search may hold its latch, but never for long.
     fn allocate(&self, level: u8) -> Locked<'_, K, V, AnyLevel, Exclusive> {
         let layout = match level {
             0 => Shape::<K, V>::layout(),
-            _ => Layout::new::<InnerBody<K>>(),
+            _ => InnerBody::<K>::layout(),
         };
-        let header = match self.with_pool(|pool| pool.take(level, layout)) {
+        let header = match self.upkeep.with(|stores| stores.pool.take(level, layout)) {
             Taken::Recycled(header) => header,
-            Taken::Uninitialised(memory) => {
+            Taken::Uninitialised(memory, owner) => {
                 // SAFETY: the memory is new to everyone, and has this level's layout.
                 unsafe {
                     match level {
-                        0 => Leaf::<K, V>::initialise(memory),
-                        _ => memory.cast().write(InnerBody::<K>::new(level)),
+                        0 => Leaf::<K, V>::initialise(memory, owner),
+                        _ => InnerBody::<K>::initialise(memory, level, owner),
                     }
                 }
                 memory
@@ -169,7 +179,8 @@ impl<K, V> Tree<K, V> {
         debug_assert!(node.len() == 0 && node.low() > node.high());
         let (level, header) = (node.level(), node.raw());
         drop(node);
-        self.with_pool(|pool| pool.give_back(level, header));
+        self.upkeep
+            .with(|stores| stores.pool.give_back(level, header));
     }
 
     fn drop_contents(node: Node<K, V>) {
@@ -188,8 +199,7 @@ impl<K, V> Tree<K, V> {
 impl<K, V> Drop for Tree<K, V> {
     /// If a destructor panics, the entries of later leaves are leaked.
     fn drop(&mut self) {
-        let owns_something = Shape::<K, V>::storage() == Storage::Columns
-            && (!is_exact::<K>() || std::mem::needs_drop::<V>());
+        let owns_something = !is_exact::<K>() || std::mem::needs_drop::<V>();
         if owns_something && let Some((root, _)) = self.root() {
             Self::drop_contents(root);
         }

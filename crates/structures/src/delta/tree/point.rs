@@ -1,139 +1,40 @@
-//! Operations on one key.
+//! Reading one key, or finding its slot.
 //!
-//! Integer keys are first looked for without the latch. That answers a read, or
-//! an update with nothing to do, and gives any other update its position.
+//! A key that has a head is first looked for without the latch. That answers many reads,
+//! and any update with nothing to do, and gives other updates their position.
+//!
+//! Each operation takes a *guess*: a leaf to try in place of a descent.
 
 use super::Tree;
+use super::seek::Glance;
+use super::slot::Slot;
 use crate::delta::key::{Probe, integer, is_exact};
-use crate::delta::latch::{Exclusive, Shared};
+use crate::delta::latch::{Mode, Shared};
 use crate::delta::leaf::{LockedLeaf, Shape, Sighting, Storage, value_of_word};
 use crate::delta::line::Simd;
 use crate::delta::node::Leaf;
 use std::borrow::Borrow;
 
-/// The place of a key in a latched leaf.
-pub(in crate::delta) struct Slot<'t, K, V> {
-    pub(super) leaf: LockedLeaf<'t, K, V>,
-    pub(super) index: usize,
-    pub(super) occupied: bool,
-    /// The key's head in that leaf.
-    pub(super) head: u64,
-}
+pub(in crate::delta) type Guess<'t, K, V> = Option<Leaf<'t, K, V>>;
 
-impl<'t, K: Ord, V> Slot<'t, K, V> {
-    #[inline]
-    pub(super) fn find<Q>(leaf: LockedLeaf<'t, K, V>, probe: &Probe<K, Q>) -> Self
-    where
-        K: Borrow<Q>,
-        Q: Ord + ?Sized,
-    {
-        let place = leaf.find(probe);
-        Self::at(leaf, place, probe)
-    }
-
-    #[inline]
-    pub(super) fn at<Q>(
-        leaf: LockedLeaf<'t, K, V>,
-        place: Result<usize, usize>,
-        probe: &Probe<K, Q>,
-    ) -> Self
-    where
-        K: Borrow<Q>,
-        Q: Ord + ?Sized,
-    {
-        let (Ok(index) | Err(index)) = place;
-        Self {
-            index,
-            occupied: place.is_ok(),
-            // Only insertions use the head, and a probe for a `K` always has one.
-            head: leaf.head_of(probe).unwrap_or_default(),
-            leaf,
-        }
-    }
-
-    #[inline(always)]
-    fn upgrade(sighting: Sighting<'t, K, V>, head: u64) -> Option<Self> {
-        Some(Self {
-            leaf: sighting.leaf.try_upgrade(sighting.version)?,
-            index: sighting.index,
-            occupied: sighting.found,
-            head,
-        })
-    }
-
-    #[inline(always)]
-    pub(in crate::delta) fn is_occupied(&self) -> bool {
-        self.occupied
-    }
-
-    #[inline(always)]
-    pub(in crate::delta) fn update<R>(mut self, change: impl FnOnce(&mut V) -> R) -> R {
-        self.leaf.update(self.index, change)
-    }
-}
+/// A leaf, and a key's index there or else the index at which it would go.
+type Place<'t, K, V, M> = (LockedLeaf<'t, K, V, M>, Result<usize, usize>);
 
 impl<K: Ord + Clone, V> Tree<K, V> {
-    #[inline(always)]
-    pub(in crate::delta) fn contains<Q>(&self, query: &Q) -> bool
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(in crate::delta) fn contains<'t, Q>(&'t self, guess: Guess<'t, K, V>, query: &Q) -> bool
     where
         K: Borrow<Q>,
         Q: Ord + ?Sized,
     {
-        if !is_exact::<K>() {
-            return self.read_latched(None, query, |_| ()).is_some();
-        }
-        integer::resolve::<K, Q>(query).is_ok_and(|head| self.read_word(head).0)
+        self.find_word(guess, query).is_some()
     }
 
-    #[inline(always)]
-    pub(in crate::delta) fn read<Q, R>(&self, query: &Q, view: impl FnOnce(&V) -> R) -> Option<R>
-    where
-        K: Borrow<Q>,
-        Q: Ord + ?Sized,
-    {
-        if Shape::<K, V>::storage() == Storage::Columns {
-            return self.read_latched(None, query, view);
-        }
-        let (found, word) = self.read_word(integer::resolve::<K, Q>(query).ok()?);
-        found.then(|| view(&value_of_word::<K, V>(word)))
-    }
-
-    /// Whether an integer key is present, and its value word if the leaves have those.
-    ///
-    /// Each path is a function of its own. Sharing one would make all three save
-    /// registers, and every instruction saved lets more look-ups overlap their misses.
-    #[inline(always)]
-    fn read_word(&self, head: u64) -> (bool, u64) {
-        match self.prober.simd {
-            Simd::Avx512 => self.read_word_with::<{ Simd::Avx512 as usize }>(head),
-            Simd::Avx2 => self.read_word_with::<{ Simd::Avx2 as usize }>(head),
-            Simd::Portable => self.read_word_with::<{ Simd::Portable as usize }>(head),
-        }
-    }
-
-    #[inline(never)]
-    fn read_word_with<const PATH: usize>(&self, head: u64) -> (bool, u64) {
-        match self.sight_with(head, None, Simd::ALL[PATH]) {
-            Some(sighting) => (sighting.found, sighting.value_word),
-            None => self.read_word_contended(head),
-        }
-    }
-
-    #[cold]
-    #[inline(never)]
-    pub(super) fn read_word_contended(&self, head: u64) -> (bool, u64) {
-        let sighting = self.sight_again(head).or_else(|| {
-            let leaf = self.lock_leaf::<Shared, K>(&self.prober.head(head, false))?;
-            let sighting = leaf.sight(head, self.prober.simd, true);
-            Some(sighting.expect("the leaf holds the key's range, and writers are kept out"))
-        });
-        sighting.map_or((false, 0), |sighting| (sighting.found, sighting.value_word))
-    }
-
-    #[inline]
-    pub(super) fn read_latched<'t, Q, R>(
+    /// `view` runs under the latch only if values lie in a column.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(in crate::delta) fn read<'t, Q, R>(
         &'t self,
-        guess: Option<Leaf<'t, K, V>>,
+        guess: Guess<'t, K, V>,
         query: &Q,
         view: impl FnOnce(&V) -> R,
     ) -> Option<R>
@@ -141,15 +42,159 @@ impl<K: Ord + Clone, V> Tree<K, V> {
         K: Borrow<Q>,
         Q: Ord + ?Sized,
     {
+        if Shape::<K, V>::storage() == Storage::Columns {
+            let (leaf, index) = self.lock_entry(guess, query)?;
+            return Some(view(&leaf.value(index)));
+        }
+        let word = self.find_word(guess, query)?;
+        Some(view(&value_of_word::<K, V>(word)))
+    }
+
+    /// If the key is present, its value word, or 0 if the leaves have none.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn find_word<'t, Q>(&'t self, guess: Guess<'t, K, V>, query: &Q) -> Option<u64>
+    where
+        K: Borrow<Q>,
+        Q: Ord + ?Sized,
+    {
+        let head = match is_exact::<K>() {
+            true => Some(integer::resolve::<K, Q>(query).ok()?),
+            false => self.prober.number_of(query),
+        };
+        let read = match (head, guess) {
+            (Some(head), None) => self.read_word(head),
+            (Some(head), Some(leaf)) => leaf
+                .sight(head, self.prober.simd(), true)
+                .map(|seen| (seen.found, seen.value_word)),
+            (None, _) => None,
+        };
+        let (found, word) = match (read, head) {
+            (Some(read), _) => read,
+            (None, Some(head)) if is_exact::<K>() => self.read_word_contended(head),
+            _ => return self.find_word_by_probe(guess, query),
+        };
+        found.then_some(word)
+    }
+
+    #[inline(never)]
+    fn find_word_by_probe<'t, Q>(&'t self, guess: Guess<'t, K, V>, query: &Q) -> Option<u64>
+    where
+        K: Borrow<Q>,
+        Q: Ord + ?Sized,
+    {
+        let probe = self.prober.query(query, false);
+        match self.glance(guess, &probe)? {
+            Ok(sighting) if sighting.is_sure => sighting.found.then_some(sighting.value_word),
+            glance => {
+                let (leaf, place) = self.latch_after::<Shared, Q>(glance, &probe)?;
+                Some(leaf.value_word(place.ok()?))
+            }
+        }
+    }
+
+    /// One attempt to tell whether the key that has `head` to itself is present, and its value word.
+    ///
+    /// Each path is a function of its own. Sharing one would make them all save
+    /// registers, and every instruction saved lets more look-ups overlap their misses.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn read_word(&self, head: u64) -> Option<(bool, u64)> {
+        let (found, word) = self.prober.simd().specialise(
+            #[inline(always)]
+            |simd| match simd {
+                Simd::Avx512 => self.read_word_with::<{ Simd::Avx512 as usize }>(head),
+                Simd::Avx2 => self.read_word_with::<{ Simd::Avx2 as usize }>(head),
+                Simd::Neon => self.read_word_with::<{ Simd::Neon as usize }>(head),
+                Simd::Portable => self.read_word_with::<{ Simd::Portable as usize }>(head),
+            },
+        );
+        Some((found?, word))
+    }
+
+    /// This form of the result comes back in registers.
+    #[inline(never)]
+    fn read_word_with<const PATH: usize>(&self, head: u64) -> (Option<bool>, u64) {
+        let simd = Simd::ALL[PATH];
+        if let Some(leaf) = self.leaf_towards(head, simd)
+            && let Some((found, word)) = leaf.sight_word(head, simd)
+        {
+            return (Some(found), word);
+        }
+        (None, 0)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn read_word_contended(&self, head: u64) -> (bool, u64) {
+        let sighting = self.insist(head, |leaf| leaf.sight(head, self.prober.simd(), true));
+        sighting.map_or((false, 0), |sighting| (sighting.found, sighting.value_word))
+    }
+
+    /// The leaf and index of `query`, if it is present.
+    #[inline]
+    pub(in crate::delta) fn lock_entry<'t, Q>(
+        &'t self,
+        guess: Guess<'t, K, V>,
+        query: &Q,
+    ) -> Option<(LockedLeaf<'t, K, V, Shared>, usize)>
+    where
+        K: Borrow<Q>,
+        Q: Ord + ?Sized,
+    {
         let probe = self.point_probe(query)?;
-        let leaf = self.lock_leaf_from::<Shared, Q>(guess, &probe)?;
-        let index = leaf.find(&probe).ok()?;
-        Some(view(&leaf.entry(index).1))
+        let glance = self.glance(guess, &probe)?;
+        if glance.as_ref().is_ok_and(|sighting| !sighting.found) {
+            return None;
+        }
+        let (leaf, place) = self.latch_after(glance, &probe)?;
+        Some((leaf, place.ok()?))
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn latch_after<'t, M: Mode, Q>(
+        &'t self,
+        glance: Glance<'t, K, V>,
+        probe: &Probe<K, Q>,
+    ) -> Option<Place<'t, K, V, M>>
+    where
+        K: Borrow<Q>,
+        Q: Ord + ?Sized,
+    {
+        let guess = match glance {
+            Ok(sighting) => match sighting.leaf.try_upgrade(sighting.version) {
+                Some(leaf) => {
+                    let place = leaf.confirm(&sighting, probe);
+                    return Some((leaf, place));
+                }
+                None => sighting.leaf,
+            },
+            Err(leaf) => leaf,
+        };
+        let leaf = self.lock_leaf_from(Some(guess), probe)?;
+        let place = leaf.find(probe);
+        Some((leaf, place))
+    }
+
+    /// An update of an integer key comes here when it has met a writer. It then waits at the
+    /// latch, where backing off lets one thread keep the leaf in its cache for a while.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn glance_again<'t, Q>(
+        &'t self,
+        guess: Guess<'t, K, V>,
+        probe: &Probe<K, Q>,
+    ) -> Option<Glance<'t, K, V>>
+    where
+        K: Borrow<Q>,
+        Q: Ord + ?Sized,
+    {
+        match is_exact::<K>() {
+            true => self.leaf_by_probe(probe).map(Err),
+            false => self.glance(guess, probe),
+        }
     }
 
     /// `None` if no `K` can equal `query`.
     #[inline]
-    fn point_probe<'q, Q>(&self, query: &'q Q) -> Option<Probe<'q, K, Q>>
+    fn point_probe<'q, Q>(&'q self, query: &'q Q) -> Option<Probe<'q, K, Q>>
     where
         K: Borrow<Q>,
         Q: Ord + ?Sized,
@@ -162,73 +207,97 @@ impl<K: Ord + Clone, V> Tree<K, V> {
     }
 
     /// The slot of `query`, if it is present.
-    #[inline(always)]
-    pub(in crate::delta) fn occupied_slot<Q>(&self, query: &Q) -> Option<Slot<'_, K, V>>
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(in crate::delta) fn occupied_slot<'t, Q>(
+        &'t self,
+        guess: Guess<'t, K, V>,
+        query: &Q,
+    ) -> Option<Slot<'t, K, V>>
     where
         K: Borrow<Q>,
         Q: Ord + ?Sized,
     {
-        if is_exact::<K>() {
-            let head = integer::resolve::<K, Q>(query).ok()?;
-            if let Some(sighting) = self.sight(head, None) {
-                if !sighting.found {
-                    return None;
-                }
-                if let Some(slot) = Slot::upgrade(sighting, head) {
-                    return Some(slot);
-                }
+        let head = match is_exact::<K>() {
+            true => Some(integer::resolve::<K, Q>(query).ok()?),
+            false => self.prober.number_of(query),
+        };
+        if let Some(head) = head
+            && let Some(sighting) = self.sight(head, guess)
+        {
+            if !sighting.found {
+                return None;
+            }
+            if let Some(slot) = Slot::upgrade(sighting) {
+                return Some(slot);
             }
         }
-        self.occupied_slot_latched(query)
+        self.occupied_slot_by_probe(guess, query)
     }
 
     #[inline(never)]
-    fn occupied_slot_latched<Q>(&self, query: &Q) -> Option<Slot<'_, K, V>>
+    fn occupied_slot_by_probe<'t, Q>(
+        &'t self,
+        guess: Guess<'t, K, V>,
+        query: &Q,
+    ) -> Option<Slot<'t, K, V>>
     where
         K: Borrow<Q>,
         Q: Ord + ?Sized,
     {
         let probe = self.point_probe(query)?;
-        Some(Slot::find(self.lock_leaf(&probe)?, &probe)).filter(Slot::is_occupied)
+        let glance = self.glance_again(guess, &probe)?;
+        if glance.as_ref().is_ok_and(|sighting| !sighting.found) {
+            return None;
+        }
+        let (leaf, place) = self.latch_after(glance, &probe)?;
+        place.is_ok().then(|| Slot::at(leaf, place, &probe))
     }
 
     /// The slot of `key`: occupied, or with room to insert it.
-    #[inline(always)]
-    pub(in crate::delta) fn slot(&self, key: &K) -> Slot<'_, K, V> {
-        self.slot_from(self.sight_key(key), key)
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(in crate::delta) fn slot<'t>(&'t self, guess: Guess<'t, K, V>, key: &K) -> Slot<'t, K, V> {
+        self.slot_from(guess, self.sight_key(guess, key), key)
     }
 
-    #[inline(always)]
-    fn sight_key(&self, key: &K) -> Option<Sighting<'_, K, V>> {
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn sight_key<'t>(&'t self, guess: Guess<'t, K, V>, key: &K) -> Option<Sighting<'t, K, V>> {
         match is_exact::<K>() {
-            true => self.sight_for_insertion(integer::head_of(key)),
-            false => None,
+            true => self.sight_for_insertion(guess, integer::head_of(key)),
+            false => self.sight_for_insertion(guess, self.prober.number_of(key)?),
         }
     }
 
     /// The slot of `key` with room to insert it, if it is absent.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(in crate::delta) fn vacant_slot(&self, key: &K) -> Option<Slot<'_, K, V>> {
-        let sighting = self.sight_key(key);
+        let sighting = self.sight_key(None, key);
         if sighting.as_ref().is_some_and(|sighting| sighting.found) {
             return None;
         }
-        Some(self.slot_from(sighting, key)).filter(|slot| !slot.occupied)
+        Some(self.slot_from(None, sighting, key)).filter(|slot| !slot.occupied)
     }
 
-    #[inline(always)]
-    fn slot_from<'t>(&'t self, sighting: Option<Sighting<'t, K, V>>, key: &K) -> Slot<'t, K, V> {
-        let slot = sighting.and_then(|sighting| Slot::upgrade(sighting, integer::head_of(key)));
-        match slot.map(|slot| self.usable(slot)) {
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn slot_from<'t>(
+        &'t self,
+        guess: Guess<'t, K, V>,
+        sighting: Option<Sighting<'t, K, V>>,
+        key: &K,
+    ) -> Slot<'t, K, V> {
+        let slot = sighting.and_then(Slot::upgrade);
+        match slot.map(|slot| self.usable(slot, key)) {
             Some(Some(slot)) => slot,
             Some(None) => self.make_room(key),
-            None => self.slot_latched(key),
+            None => self.slot_by_probe(guess, key),
         }
     }
 
     /// Releases a vacant slot of a full leaf.
-    #[inline(always)]
-    fn usable<'t>(&self, slot: Slot<'t, K, V>) -> Option<Slot<'t, K, V>> {
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn usable<'t>(&self, slot: Slot<'t, K, V>, key: &K) -> Option<Slot<'t, K, V>> {
+        if cfg!(debug_assertions) && self.prober.goes_by_fields() {
+            slot.check_order(key);
+        }
         (slot.occupied || self.has_room(&slot.leaf)).then_some(slot)
     }
 
@@ -238,48 +307,16 @@ impl<K: Ord + Clone, V> Tree<K, V> {
     }
 
     #[inline(never)]
-    fn slot_latched(&self, key: &K) -> Slot<'_, K, V> {
+    fn slot_by_probe<'t>(&'t self, guess: Guess<'t, K, V>, key: &K) -> Slot<'t, K, V> {
         let probe: Probe<K> = self.prober.key(key, false);
-        let leaf = loop {
-            match self.lock_leaf::<Exclusive, K>(&probe) {
-                Some(leaf) => break leaf,
+        let slot = loop {
+            let glance = self.glance_again(guess, &probe);
+            match glance.and_then(|glance| self.latch_after(glance, &probe)) {
+                Some((leaf, place)) => break Slot::at(leaf, place, &probe),
                 None => self.plant_root(),
             }
         };
-        (self.usable(Slot::find(leaf, &probe))).unwrap_or_else(|| self.make_room(key))
-    }
-
-    /// Fills a vacant slot.
-    #[inline(always)]
-    pub(in crate::delta) fn insert(&self, mut slot: Slot<K, V>, key: K, value: V) {
-        debug_assert!(!slot.occupied);
-        self.count.add(1);
-        slot.leaf.insert(slot.index, slot.head, key, value);
-    }
-
-    /// Empties an occupied slot.
-    #[inline(always)]
-    pub(in crate::delta) fn remove(&self, slot: Slot<K, V>) -> (K, V) {
-        self.remove_at(slot.leaf, slot.index)
-    }
-
-    #[inline(always)]
-    pub(super) fn remove_at(&self, mut leaf: LockedLeaf<K, V>, index: usize) -> (K, V) {
-        self.count.add(-1);
-        let entry = leaf.remove(index);
-        let try_merging = self.just_became_sparser(&leaf);
-        drop(leaf);
-        if try_merging {
-            self.merge_around(&self.prober.key(&entry.0, false));
-        }
-        entry
-    }
-}
-
-impl<K: Ord, V> Slot<'_, K, V> {
-    /// Looks at the value of an occupied slot.
-    #[inline]
-    pub(in crate::delta) fn view<R>(&self, view: impl FnOnce(&V) -> R) -> R {
-        view(&self.leaf.entry(self.index).1)
+        self.usable(slot, key)
+            .unwrap_or_else(|| self.make_room(key))
     }
 }

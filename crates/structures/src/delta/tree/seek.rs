@@ -4,9 +4,9 @@
 //! checked against its own bounds instead. If that keeps failing, the search
 //! couples latches from the root down, which cannot go wrong.
 
-use super::Tree;
+use super::{Guess, Tree};
 use crate::delta::inner::LockedInner;
-use crate::delta::key::Probe;
+use crate::delta::key::{Probe, is_exact};
 use crate::delta::lanes::Width;
 use crate::delta::latch::{Mode, Shared};
 use crate::delta::leaf::{LockedLeaf, Sighting};
@@ -14,6 +14,8 @@ use crate::delta::line::Simd;
 use crate::delta::node::{AnyLevel, InnerLevel, Leaf, Locked, Node, Side};
 use crate::sync::{MODEL_CHECKING, Waiter};
 use std::borrow::Borrow;
+
+pub(super) type Glance<'t, K, V> = Result<Sighting<'t, K, V>, Leaf<'t, K, V>>;
 
 /// Unlatched descents before a search couples latches.
 const DESCENTS: usize = if MODEL_CHECKING { 1 } else { 2 };
@@ -23,37 +25,36 @@ const HOPS: usize = 2;
 const REREADS: usize = if MODEL_CHECKING { 1 } else { 6 };
 
 impl<K, V> Tree<K, V> {
-    /// The leaf that probably holds an integer key.
-    #[inline(always)]
-    fn leaf_towards(&self, head: u64, simd: Simd) -> Option<Leaf<'_, K, V>> {
-        let (mut node, level) = self.root()?;
-        for _ in 0..level {
-            // SAFETY: children are one level down, and fewer than `level` steps were taken.
+    /// The leaf that probably holds the key that has `head` to itself.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn leaf_towards(&self, head: u64, simd: Simd) -> Option<Leaf<'_, K, V>> {
+        let (mut node, height) = self.root()?;
+        for level in (1..height + 1).rev() {
+            // SAFETY: children are one level down, and fewer than `height` steps were taken.
             let inner = unsafe { node.cast::<InnerLevel>() };
+            inner.prefetch_if_cold(level, height);
             node = inner.child(inner.count_below(head, simd));
         }
-        // SAFETY: children are one level down, and `level` steps were taken.
+        // SAFETY: children are one level down, and `height` steps were taken.
         Some(unsafe { node.cast() })
     }
 
-    /// One attempt to read an integer key without writing to shared memory, in `leaf`
+    /// One attempt to read that key without writing to shared memory, in `leaf`
     /// or else in the one that a descent finds.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn sight<'t>(
         &'t self,
         head: u64,
         leaf: Option<Leaf<'t, K, V>>,
     ) -> Option<Sighting<'t, K, V>> {
-        // One branch here spares one in every line searched.
-        match self.prober.simd {
-            Simd::Avx512 => self.sight_with(head, leaf, Simd::Avx512),
-            Simd::Avx2 => self.sight_with(head, leaf, Simd::Avx2),
-            Simd::Portable => self.sight_with(head, leaf, Simd::Portable),
-        }
+        self.prober.simd().specialise(
+            #[inline(always)]
+            |simd| self.sight_with(head, leaf, simd),
+        )
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn sight_with<'t>(
+    fn sight_with<'t>(
         &'t self,
         head: u64,
         leaf: Option<Leaf<'t, K, V>>,
@@ -65,26 +66,103 @@ impl<K, V> Tree<K, V> {
         };
         leaf.sight(head, simd, false)
     }
-
-    /// Further attempts, which follow the B-link if the leaf was split meanwhile.
-    pub(super) fn sight_again(&self, head: u64) -> Option<Sighting<'_, K, V>> {
-        let simd = self.prober.simd;
-        let mut waiter = Waiter::default();
-        for _ in 0..REREADS {
-            let mut leaf = self.leaf_towards(head, simd)?;
-            if head > leaf.high() {
-                leaf = leaf.next().unwrap_or(leaf);
-            }
-            if let Some(sighting) = leaf.sight(head, simd, true) {
-                return Some(sighting);
-            }
-            waiter.wait();
-        }
-        None
-    }
 }
 
 impl<K: Ord, V> Tree<K, V> {
+    /// Further attempts at an unlatched `read` of the leaf that holds an integer key. They
+    /// follow the B-link if the leaf was split meanwhile, and the last keeps writers out.
+    #[cold]
+    pub(super) fn insist<'t, R>(
+        &'t self,
+        head: u64,
+        read: impl Fn(Leaf<'t, K, V>) -> Option<R>,
+    ) -> Option<R> {
+        let mut waiter = Waiter::default();
+        for _ in 0..REREADS {
+            let mut leaf = self.leaf_towards(head, self.prober.simd())?;
+            if head > leaf.high() {
+                leaf = leaf.next().unwrap_or(leaf);
+            }
+            if let Some(result) = read(leaf) {
+                return Some(result);
+            }
+            waiter.wait();
+        }
+        let leaf = self.lock_leaf::<Shared, K>(&self.prober.head(head, false))?;
+        Some(read(*leaf).expect("the leaf holds the key's range, and writers are kept out"))
+    }
+
+    /// One attempt to read any key without a latch. If that fails, the error is the
+    /// leaf to latch. `None` means that nothing was ever inserted.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn glance<'t, Q>(
+        &'t self,
+        guess: Guess<'t, K, V>,
+        probe: &Probe<K, Q>,
+    ) -> Option<Glance<'t, K, V>>
+    where
+        K: Borrow<Q>,
+        Q: Ord + ?Sized,
+    {
+        match probe.simd {
+            _ if !probe.has_head() => guess.or_else(|| self.leaf_by_probe(probe)).map(Err),
+            Simd::Avx512 if cfg!(target_arch = "x86_64") => {
+                self.glance_with::<true, Q>(guess, probe)
+            }
+            _ => self.glance_with::<false, Q>(guess, probe),
+        }
+    }
+
+    #[inline(never)]
+    fn glance_with<'t, const AVX512: bool, Q>(
+        &'t self,
+        guess: Guess<'t, K, V>,
+        probe: &Probe<K, Q>,
+    ) -> Option<Glance<'t, K, V>>
+    where
+        K: Borrow<Q>,
+        Q: Ord + ?Sized,
+    {
+        let simd = if AVX512 { Simd::Avx512 } else { probe.simd };
+        let leaf: Leaf<K, V> = match guess {
+            Some(leaf) => leaf,
+            // SAFETY: level 0 is asked for.
+            None => unsafe { self.descend(probe, 0, simd)?.cast() },
+        };
+        leaf.prefetch_header();
+        leaf.prefetch_lanes(Width::U64);
+        Some(leaf.sight_probe(probe, simd).ok_or(leaf))
+    }
+
+    /// The leaf that probably holds `query`: `known` or its right neighbour, or else the
+    /// one that a descent finds.
+    #[inline]
+    pub(in crate::delta) fn leaf_near<'t, Q>(
+        &'t self,
+        known: Guess<'t, K, V>,
+        query: &Q,
+    ) -> Guess<'t, K, V>
+    where
+        K: Borrow<Q>,
+        Q: Ord + ?Sized,
+    {
+        let probe = self.prober.query(query, false);
+        let side_of = |leaf: Leaf<K, V>| match probe.head(|| leaf.prefix()) {
+            Some(head) if head < leaf.low() => Side::Left,
+            Some(head) if head > leaf.high() => Side::Right,
+            Some(head) if is_exact::<K>() || head != leaf.low() && head != leaf.high() => {
+                Side::Within
+            }
+            _ => leaf.lock::<Shared>().side_of(&probe),
+        };
+        let near = known.and_then(|leaf| match side_of(leaf) {
+            Side::Left => None,
+            Side::Within => Some(leaf),
+            Side::Right => leaf.next().filter(|&next| side_of(next) == Side::Within),
+        });
+        near.or_else(|| self.leaf_by_probe(&probe))
+    }
+
     /// The leaf that holds `probe`, or `None` if nothing was ever inserted.
     #[inline]
     pub(super) fn lock_leaf<M: Mode, Q>(
@@ -125,7 +203,10 @@ impl<K: Ord, V> Tree<K, V> {
         Q: Ord + ?Sized,
     {
         for _ in 0..DESCENTS {
-            let mut node = self.node_towards(probe, level)?;
+            let mut node = match level {
+                0 => self.leaf_by_probe(probe)?.erase(),
+                _ => self.descend(probe, level, probe.simd)?,
+            };
             for _ in 0..HOPS {
                 let locked = node.lock::<M>();
                 match (locked.side_of(probe), locked.next()) {
@@ -138,24 +219,37 @@ impl<K: Ord, V> Tree<K, V> {
         self.lock_by_coupling(probe, level)
     }
 
-    #[inline]
-    fn node_towards<Q>(&self, probe: &Probe<K, Q>, level: u8) -> Option<Node<'_, K, V>>
+    /// The leaf that probably holds `probe`, with the loading of what a search reads begun.
+    #[inline(never)]
+    pub(super) fn leaf_by_probe<Q>(&self, probe: &Probe<K, Q>) -> Guess<'_, K, V>
+    where
+        K: Borrow<Q>,
+        Q: Ord + ?Sized,
+    {
+        // SAFETY: level 0 is asked for.
+        let leaf: Leaf<K, V> = unsafe { self.descend(probe, 0, probe.simd)?.cast() };
+        leaf.prefetch_header();
+        match probe.has_head() {
+            true => leaf.prefetch_lanes(Width::U64),
+            false => leaf.prefetch_columns(),
+        }
+        Some(leaf)
+    }
+
+    /// The node of `level` that probably holds `probe`. No latch is taken on the way.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn descend<Q>(&self, probe: &Probe<K, Q>, level: u8, simd: Simd) -> Option<Node<'_, K, V>>
     where
         K: Borrow<Q>,
         Q: Ord + ?Sized,
     {
         let (mut node, root_level) = self.root()?;
-        for _ in 0..root_level.checked_sub(level)? {
+        let mut searcher = self.stripes.searcher();
+        for step in 0..root_level.checked_sub(level)? {
             // SAFETY: children are one level down, so this node is still above `level`.
             let inner = unsafe { node.cast::<InnerLevel>() };
-            inner.prefetch_summary();
-            node = inner.child_towards(probe);
-        }
-        if level == 0 {
-            // SAFETY: the loop went down to `level`.
-            let leaf: Leaf<K, V> = unsafe { node.cast() };
-            leaf.prefetch_header();
-            leaf.prefetch_lanes(Width::U64);
+            inner.prefetch_if_cold(root_level - step, root_level);
+            node = inner.child_towards(probe, simd, &mut searcher);
         }
         Some(node)
     }

@@ -4,7 +4,7 @@
 //! for writers. Searches that passed the parent earlier follow the B-link.
 
 use super::Tree;
-use super::point::Slot;
+use super::slot::Slot;
 use crate::delta::inner::{Branches, LockedInner};
 use crate::delta::key::Probe;
 use crate::delta::latch::Exclusive;
@@ -20,6 +20,7 @@ impl<K: Ord + Clone, V> Tree<K, V> {
     #[cold]
     #[inline(never)]
     pub(super) fn make_room(&self, key: &K) -> Slot<'_, K, V> {
+        self.keep_up_if_due();
         let probe: Probe<K> = self.prober.key(key, false);
         let mut parent = self.lock_inner_with_room(&probe, 1);
         let child = parent.index_of(&probe);
@@ -59,12 +60,13 @@ impl<K: Ord + Clone, V> Tree<K, V> {
             let mut pair = Pair { left, right };
             if let Some(cut) = self.cut_for_sharing(&pair, index) {
                 let separator = pair.separator_for(cut);
-                // Keeps the old key's destructor from running halfway through.
-                let replaced = parent.separator(child.min(neighbour));
                 let (left, right) = pair.left.bounds_through(&pair.right).split_at(&separator);
-                pair.redistribute(cut, left, Some(right));
-                parent.replace_separator(child.min(neighbour), separator);
-                drop(replaced);
+                pair.redistribute(&self.prober, cut, left, Some(right));
+                self.retire(parent.replace_separator(
+                    &self.prober,
+                    child.min(neighbour),
+                    separator,
+                ));
                 return Ok(side_of_vacancy((pair, index)));
             }
             full = if neighbour < child {
@@ -108,9 +110,9 @@ impl<K: Ord + Clone, V> Tree<K, V> {
             left: full,
             right: self.allocate(0).into_leaf(),
         };
-        pair.redistribute(cut, left_bounds, Some(right_bounds));
+        pair.redistribute(&self.prober, cut, left_bounds, Some(right_bounds));
         pair.left.link(&mut pair.right);
-        parent.insert_after(child, separator, pair.right.erase());
+        parent.insert_after(&self.prober, child, separator, pair.right.erase());
         side_of_vacancy((pair, index))
     }
 
@@ -155,17 +157,17 @@ impl<K: Ord + Clone, V> Tree<K, V> {
         let separator = kept.separators.remove(cut - 1);
         let (left_bounds, right_bounds) = bounds.split_at(&separator);
         let mut right = self.allocate(left.level()).into_inner();
-        right.store(right_bounds, moved);
-        left.store(left_bounds, kept);
+        right.store(&self.prober, right_bounds, moved);
+        left.store(&self.prober, left_bounds, kept);
         left.link(&mut right);
-        parent.insert_after(child, separator, right.erase());
+        parent.insert_after(&self.prober, child, separator, right.erase());
         if index < cut { left } else { right }
     }
 
     /// Puts a new root above the present one, if that is still below `level`.
     fn raise_root(&self, level: u8) {
         let (root, root_level) = self.root().expect("a full leaf was found");
-        self.count.spread();
+        self.stripes.spread();
         let _held = root.lock::<Exclusive>();
         if root_level < level && self.is_root(root) {
             let mut raised = self.allocate(root_level + 1).into_inner();
@@ -173,7 +175,7 @@ impl<K: Ord + Clone, V> Tree<K, V> {
                 separators: Vec::new(),
                 children: vec![root],
             };
-            raised.store(Bounds::ALL, only_child);
+            raised.store(&self.prober, Bounds::ALL, only_child);
             self.replace_root(*raised);
         }
     }

@@ -3,6 +3,7 @@
 //! Each look at the back takes its cache line from the producer. A consumer that follows
 //! on its heels looks after every item, and so slows the producer that it is waiting for.
 
+use std::sync::OnceLock;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
@@ -14,7 +15,8 @@ const STREAM: u64 = 8;
 
 /// Used under the front's lock.
 pub(super) struct Pacer {
-    start: Instant,
+    /// Set by the first stream: a target without threads may have no clock.
+    start: OnceLock<Instant>,
     finds_in_a_row: AtomicU64,
     last_found: AtomicU64,
     next_look_ns: AtomicU64,
@@ -24,7 +26,7 @@ impl Pacer {
     pub(super) fn new() -> Self {
         let [finds_in_a_row, last_found, next_look_ns] = [0; 3].map(AtomicU64::new);
         Self {
-            start: Instant::now(),
+            start: OnceLock::new(),
             finds_in_a_row,
             last_found,
             next_look_ns,
@@ -42,7 +44,7 @@ impl Pacer {
         };
         if finds >= STREAM {
             let (now, due) = (
-                || self.start.elapsed().as_nanos() as u64,
+                || self.start.get_or_init(Instant::now).elapsed().as_nanos() as u64,
                 self.next_look_ns.load(Relaxed),
             );
             if now() < due {

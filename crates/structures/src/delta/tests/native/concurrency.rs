@@ -1,10 +1,11 @@
 //! Many threads on few cores, with splits and merges all the time.
 
 use super::*;
-use perjoule_testing::{Ledger, effort, on_threads, seeded};
+use perjoule_testing::{Ledger, Tracked, effort, on_threads, seeded};
 use rand::RngExt;
 use std::collections::BTreeMap;
 use std::fmt::Debug;
+use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
@@ -49,6 +50,10 @@ fn threads_see_their_own_keys_exactly() {
     }
     owners_get_exact_answers(tiny_map(), padded, 8);
     owners_get_exact_answers(DeltaMap::new(), padded, 300);
+    // Keys that only `Ord` can place, on the heap so that a separator dropped too early shows.
+    owners_get_exact_answers(tiny_map(), Box::new, 8);
+    owners_get_exact_answers(tiny_map(), std::cmp::Reverse, 8);
+    owners_get_exact_answers(tiny_map(), |key| (key / 40, key as u32), 8);
 }
 
 fn scans_keep_untouched_keys<K>(map: DeltaMap<K, u64>, key: fn(u64) -> K, spacing: u64)
@@ -73,10 +78,20 @@ where
             let start = random.random_range(0..keys);
             let end = random.random_range(start..keys);
             let numbers = map.range(key(start)..=key(end)).map(|(_, number)| number);
-            let seen: Vec<u64> = match random.random() {
-                true => numbers.collect(),
-                false => Vec::from_iter(numbers.rev()).into_iter().rev().collect(),
+            let (mut seen, way) = (Vec::new(), random.random_range(0..4));
+            let visit = |_: &K, &number: &u64| {
+                seen.push(number);
+                ControlFlow::<()>::Continue(())
             };
+            match way {
+                0 => _ = map.scan(key(start)..=key(end), visit),
+                1 => _ = map.scan_rev(key(start)..=key(end), visit),
+                2 => seen.extend(numbers),
+                _ => seen.extend(numbers.rev()),
+            }
+            if way % 2 == 1 {
+                seen.reverse();
+            }
             assert!(seen.is_sorted_by(|a, b| a < b), "{seen:?}");
             assert!(seen.iter().all(|n| (start..=end).contains(n)));
             let untouched = |n: &u64| n.is_multiple_of(spacing);
@@ -128,14 +143,19 @@ fn every_entry_is_popped_once_and_in_order() {
 #[test]
 fn drops_equal_creations_after_racing_removes_clears_and_abandoned_scans() {
     let ledger = Arc::new(Ledger::default());
-    let map = tiny_map();
+    let map = tiny_map::<Tracked, Tracked>();
     on_threads(THREADS, |thread| {
         let mut random = seeded(thread);
         for _ in 0..4000 * effort() {
             let key = ledger.track(random.random_range(0..200));
             match random.random_range(0..1000) {
                 0 => map.clear(),
-                1..100 => drop(map.range(key..).next()),
+                1..5 => map.retain(|key, _| key.number() % 3 > 0),
+                5..10 => drop(map.remove_range(key..ledger.track(150))),
+                10..50 => map.compute(key, |value| {
+                    *value = value.take().xor(Some(ledger.track(0)))
+                }),
+                50..100 => drop(map.range(key..).next()),
                 100..600 => drop(map.insert(key, ledger.track(0))),
                 _ => drop(map.remove(&key)),
             }
@@ -151,8 +171,7 @@ fn latch_coupling_reaches_the_same_node_as_the_unlatched_descent() {
     use crate::delta::latch::Shared;
     let map = tiny_map();
     (&map).extend((0..200).map(|number| (padded(number), ())));
-    let (simd, head_of) = (Simd::active(), None);
-    let prober = Prober::<String> { simd, head_of };
+    let prober = Prober::<String>::new(None);
     for (key, ()) in &map {
         let probe = prober.query(key.as_str(), false);
         for level in 0..=map.tree.check().height + 1 {

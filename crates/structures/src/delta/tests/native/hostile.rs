@@ -7,7 +7,7 @@ use perjoule_testing::{Ledger, Tracked, compare_by_ord, on_threads, quiet_panic,
 use rand::RngExt;
 use std::cell::{Cell, RefCell};
 use std::cmp::Ordering;
-use std::ops::ControlFlow;
+use std::ops::{Bound, ControlFlow};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
@@ -17,8 +17,12 @@ fn panics<R>(action: impl FnOnce() -> R) -> bool {
 
 /// One random operation of any kind.
 fn poke<K: Ord + Clone>(map: &DeltaMap<K, Tracked>, choice: u32, key: K, value: Tracked) {
-    match choice % 12 {
-        0..5 => drop(map.insert(key, value)),
+    match choice % 17 {
+        0..5 | 12 => drop(map.insert(key, value)),
+        13 => map.compute(key, |old| *old = old.take().xor(Some(value))),
+        14 => drop(map.get_or_insert_with(key, || value)),
+        15 => drop(map.upper_bound(Bound::Excluded(&key))),
+        16 => drop(map.cursor().insert(key, value)),
         5 | 6 => drop(map.remove(&key)),
         7 => drop(map.get_many([&key, &key])),
         8 => drop(map.range(&key..).nth(10)),
@@ -55,6 +59,18 @@ fn a_panicking_closure_releases_its_leaf() {
     assert!(panics(|| map.update(&1, |_| quiet_panic())));
     assert!(panics(|| map.remove_if(&1, |_| quiet_panic())));
     assert!(panics(|| map.update_or_insert(2, |_| (), || quiet_panic())));
+    assert!(panics(|| map.get_or_insert_with(2, || quiet_panic())));
+    assert!(panics(|| map.retain(|_, _| quiet_panic())));
+    assert!(panics(|| map.compute(1, |_| quiet_panic())));
+    assert!(panics(|| map.compute(7, |value| {
+        value.replace(ledger.track(0));
+        quiet_panic()
+    })));
+    assert!(map.contains_key(&7));
+    assert!(panics(|| map.compute(7, |value| {
+        value.take();
+        quiet_panic()
+    })));
     let visit = |_: &i32, _: &Tracked| -> ControlFlow<()> { quiet_panic() };
     assert!(panics(|| map.scan(0.., visit)));
     let third_panics = (3..).map(|key| match key {
@@ -84,6 +100,99 @@ fn a_panicking_destructor_releases_its_leaf_and_runs_once() {
     assert_eq!(map.tree.check().entries as u32 + DROPS.get(), 100);
     drop(map);
     assert_eq!(DROPS.take(), 100);
+}
+
+#[test]
+fn a_panicking_clone_loses_nothing_in_shrinking_and_skips_nothing_in_iterating() {
+    let ledger = Arc::new(Ledger::default());
+    let mut map = tiny_map();
+    (&map).extend(
+        (0..200)
+            .rev()
+            .map(|number| (ledger.track(number), ledger.track(number))),
+    );
+    let mut panicked = 0;
+    for nth in (1..100).step_by(3) {
+        ledger.panic_at(nth);
+        panicked += usize::from(panics(|| map.shrink_to_fit()));
+        ledger.panic_at(0);
+        assert_eq!(map.tree.check().entries, 200);
+
+        let (mut entries, mut seen) = (map.iter(), Vec::new());
+        ledger.panic_at(nth);
+        assert!(panics(|| entries
+            .by_ref()
+            .for_each(|(key, _)| seen.push(key.number()))));
+        seen.extend(entries.map(|(key, _)| key.number()));
+        assert!(seen.into_iter().eq(0..200));
+    }
+    assert!(panicked > 20);
+    let mut rest = map.into_iter();
+    drop((rest.nth(10), rest.next_back(), rest));
+    assert_eq!(ledger.alive(), 0);
+}
+
+#[test]
+fn a_key_whose_destructor_panics_leaks_no_value() {
+    thread_local!(static ARMED: Cell<bool> = const { Cell::new(false) });
+    #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+    struct Fuse(u8);
+    impl Drop for Fuse {
+        fn drop(&mut self) {
+            if ARMED.take() {
+                quiet_panic();
+            }
+        }
+    }
+    type Map = DeltaMap<Fuse, Tracked>;
+    let operations: [fn(&Map, Tracked); 8] = [
+        |map, value| drop(map.insert(Fuse(1), value)),
+        |map, value| drop(map.update_or_insert(Fuse(1), |old| old.clone(), || value)),
+        |map, value| drop(map.get_or_insert_with(Fuse(1), || value)),
+        |map, value| drop(map.compute(Fuse(1), |old| old.replace(value))),
+        |map, _| drop(map.compute(Fuse(1), Option::take)),
+        |map, _| drop(map.remove(&Fuse(1))),
+        |map, _| drop(map.remove_if(&Fuse(1), |_| true)),
+        |map, _| map.retain(|_, _| false),
+    ];
+    let ledger = Arc::new(Ledger::default());
+    for (number, operation) in operations.into_iter().enumerate() {
+        let map = Map::from([(Fuse(1), ledger.track(0))]);
+        ARMED.set(true);
+        assert!(panics(|| operation(&map, ledger.track(1))));
+        assert_eq!(
+            ledger.alive(),
+            map.tree.check().entries as isize,
+            "{number}"
+        );
+    }
+}
+
+#[test]
+fn a_separator_outlives_a_search_that_compares_with_it_and_no_longer() {
+    #[derive(Clone)]
+    struct Meddling(Tracked);
+    type Meddle = Box<dyn FnOnce(&Meddling)>;
+    thread_local!(static MEDDLE: Cell<Option<Meddle>> = const { Cell::new(None) });
+    impl Ord for Meddling {
+        fn cmp(&self, other: &Self) -> Ordering {
+            MEDDLE.take().into_iter().for_each(|meddle| meddle(self));
+            self.0.cmp(&other.0)
+        }
+    }
+    compare_by_ord!(Meddling);
+
+    let (ledger, map) = (Arc::new(Ledger::default()), Arc::new(tiny_map()));
+    (&*map).extend((0..4).map(|number| (Meddling(ledger.track(number)), ())));
+    let shared = (ledger.clone(), map.clone());
+    MEDDLE.set(Some(Box::new(move |separator| {
+        // That this does not wait shows that the descent holds no latch.
+        on_threads(1, |_| shared.1.clear());
+        assert_eq!((separator.0.number(), shared.0.alive()), (2, 2));
+    })));
+    assert!(!map.contains_key(&Meddling(ledger.track(0))));
+    map.clear();
+    assert_eq!(ledger.alive(), 0);
 }
 
 /// Compares at random.

@@ -4,6 +4,7 @@ use super::*;
 use perjoule_testing::history::is_linearizable;
 use perjoule_testing::{Random, compare_by_ord, effort};
 use rand::RngExt;
+use std::ops::{Bound, ControlFlow, RangeBounds};
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -17,7 +18,13 @@ enum Call {
     InsertIfAbsent(usize, u8, bool),
     Increment(usize, Option<u8>),
     Remove(usize, Option<u8>),
+    GetOrInsert(usize, u8, u8),
+    /// Removes an even value, and else inserts this one.
+    Toggle(usize, u8, Option<u8>),
+    RemoveUnseen(usize, bool),
+    /// The first or last entry within these bounds.
     End {
+        within: (Bound<usize>, Bound<usize>),
         last: bool,
         pop: bool,
         entry: Option<(usize, u8)>,
@@ -47,8 +54,18 @@ impl porcupine_rs::Model for Sequential {
             }
             Call::Increment(key, result) => map[key].as_mut().map(increment) == result,
             Call::Remove(key, old) => map[key].take() == old,
-            Call::End { last, pop, entry } => {
-                let mut entries = (0..KEYS).filter_map(|key| Some((key, before[key]?)));
+            Call::GetOrInsert(key, value, result) => *map[key].get_or_insert(value) == result,
+            Call::Toggle(key, value, old) => toggle(&mut map[key], value) == old,
+            Call::RemoveUnseen(key, removed) => map[key].take().is_some() == removed,
+            Call::End {
+                within,
+                last,
+                pop,
+                entry,
+            } => {
+                let mut entries = (0..KEYS)
+                    .filter(|key| within.contains(key))
+                    .filter_map(|key| Some((key, before[key]?)));
                 let end = if last {
                     entries.next_back()
                 } else {
@@ -69,6 +86,11 @@ fn increment(value: &mut u8) -> u8 {
     *value
 }
 
+fn toggle(slot: &mut Option<u8>, value: u8) -> Option<u8> {
+    let new = slot.is_none_or(|old| old % 2 == 1).then_some(value);
+    std::mem::replace(slot, new)
+}
+
 trait Key: Ord + Clone + Send + Sync {
     fn new(number: usize) -> Self;
     fn number(&self) -> usize;
@@ -81,6 +103,16 @@ impl Key for usize {
 
     fn number(&self) -> usize {
         self >> 15
+    }
+}
+
+impl Key for (u64, u32) {
+    fn new(number: usize) -> Self {
+        (number as u64 / 3, number as u32)
+    }
+
+    fn number(&self) -> usize {
+        self.1 as usize
     }
 }
 
@@ -113,12 +145,58 @@ impl Key for Yielding {
 fn random_call<K: Key>(map: &DeltaMap<K, u8>, random: &mut Random) -> Call {
     let (number, value) = (random.random_range(0..KEYS), random.random());
     let key = K::new(number);
-    match random.random_range(0..12) {
+    match random.random_range(0..26) {
         0 | 1 => Call::Get(number, map.get(&key)),
         2..5 => Call::Insert(number, value, map.insert(key, value)),
         5 | 6 => Call::InsertIfAbsent(number, value, map.insert_if_absent(key, value).is_ok()),
         7 => Call::Increment(number, map.update(&key, increment)),
         8 | 9 => Call::Remove(number, map.remove(&key)),
+        10 => Call::GetOrInsert(number, value, map.get_or_insert_with(key, || value)),
+        11 | 12 => Call::Toggle(number, value, map.compute(key, |slot| toggle(slot, value))),
+        13 => Call::Get(number, map.get_key_value(&key).map(|entry| entry.1)),
+        14 => Call::Remove(number, map.remove_entry(&key).map(|entry| entry.1)),
+        // Series of atomic steps, here with one that matters.
+        15 => Call::RemoveUnseen(number, map.remove_range(&key..=&key) == 1),
+        16 => {
+            let mut old = None;
+            map.retain(|other, value| *other != key || old.replace(*value).is_some());
+            Call::Remove(number, old)
+        }
+        17 => Call::Get(
+            number,
+            map.scan_rev(&key..=&key, |_, &value| ControlFlow::Break(value))
+                .break_value(),
+        ),
+        18 => Call::RemoveUnseen(number, map.cursor().remove(&key).is_some()),
+        19..21 => {
+            // The first call leaves the cursor near the key, in a leaf that may be gone by the second.
+            let mut cursor = map.cursor();
+            cursor.contains_key(&K::new(number ^ 1));
+            match random.random() {
+                true => Call::Get(number, cursor.get(&key)),
+                false => Call::Insert(number, value, cursor.insert(key, value)),
+            }
+        }
+        21..24 => {
+            let (last, included): (bool, bool) = random.random();
+            let (bound, key_bound) = match included {
+                true => (Bound::Included(number), Bound::Included(&key)),
+                false => (Bound::Excluded(number), Bound::Excluded(&key)),
+            };
+            let (within, entry) = match (last, random.random()) {
+                (false, false) => ((bound, Bound::Unbounded), map.lower_bound(key_bound)),
+                (false, true) => ((bound, Bound::Unbounded), map.cursor().seek(key_bound)),
+                (true, false) => ((Bound::Unbounded, bound), map.upper_bound(key_bound)),
+                (true, true) => ((Bound::Unbounded, bound), map.cursor().seek_back(key_bound)),
+            };
+            let entry = entry.map(|(key, value)| (key.number(), value));
+            Call::End {
+                within,
+                last,
+                pop: false,
+                entry,
+            }
+        }
         _ => {
             let (last, pop) = random.random();
             let entry = match (last, pop) {
@@ -128,7 +206,12 @@ fn random_call<K: Key>(map: &DeltaMap<K, u8>, random: &mut Random) -> Call {
                 (true, true) => map.pop_last(),
             };
             let entry = entry.map(|(key, value)| (key.number(), value));
-            Call::End { last, pop, entry }
+            Call::End {
+                within: (Bound::Unbounded, Bound::Unbounded),
+                last,
+                pop,
+                entry,
+            }
         }
     }
 }
@@ -148,6 +231,11 @@ fn integer_keys_with_2_to_16_threads() {
     check_histories::<usize>(2, 4000);
     check_histories::<usize>(4, 2000);
     check_histories::<usize>(16, 500);
+}
+
+#[test]
+fn keys_with_images() {
+    check_histories::<(u64, u32)>(4, 1000);
 }
 
 #[test]

@@ -80,18 +80,20 @@ fn heads_keep_the_order_of_strings_under_any_prefix() {
     strings.sort();
     let prefix = Prefix::default();
     for neighbours in strings.windows(2) {
-        prefix.set_common(neighbours.first(), neighbours.last());
+        prefix.set_common(&neighbours[0], &neighbours[1]);
         assert!(strings.is_sorted_by_key(|string| prefix.head_of(string)));
+        let padded = [&neighbours[0][..], &[0; 48]].concat();
+        assert_eq!(prefix.head_of(&padded), prefix.head_of(&neighbours[0]));
     }
 }
 
 #[test]
 fn heads_skip_what_the_keys_share() {
     let prefix = Prefix::default();
-    let url = |page: &str| format!("https://example.org/{page}");
-    prefix.set_common(Some(&url("a")), Some(&url("z")));
+    let url = |page: &str| format!("https://example.org/{page}").into_bytes();
+    prefix.set_common(&url("a"), &url("z"));
     let head = prefix.head_of(&url("menu"));
     assert_eq!(head, u64::from_be_bytes(*b"menu\0\0\0\0"));
-    assert_eq!(prefix.head_of(&"ftp:"), 0);
-    assert_eq!(prefix.head_of(&"mailto:"), u64::MAX);
+    assert_eq!(prefix.head_of(b"ftp:"), 0);
+    assert_eq!(prefix.head_of(b"mailto:"), u64::MAX);
 }

@@ -2,9 +2,12 @@
 
 mod concurrency;
 mod hostile;
+mod keys;
 mod linearizability;
 mod lines;
 mod model;
+mod model_types;
 mod shape;
+mod waiting;
 
 use super::*;

@@ -1,4 +1,4 @@
-//! Random programs against `BTreeMap`, for each kind of key, node size and SIMD path.
+//! Random programs against `BTreeMap`, for each node size and SIMD path.
 
 use super::*;
 use perjoule_testing::effort;
@@ -10,7 +10,7 @@ use std::fmt::Debug;
 use std::ops::{Bound, ControlFlow, RangeBounds};
 
 /// Keys are numbers up to this, which each test maps to keys of its type.
-const KEYS: u16 = 1200;
+pub(super) const KEYS: u16 = 1200;
 
 #[derive(Clone, Debug)]
 enum Step {
@@ -28,6 +28,15 @@ enum Step {
     GetMany(u16, u16),
     /// The bits say from which end each entry is taken.
     Range(Bound<u16>, Bound<u16>, u64),
+    GetOrInsert(u16, u8),
+    Compute(u16, Option<u8>),
+    RemoveEntry(u16),
+    GetMut(u16, u8),
+    /// Keeps and changes all but every nth entry.
+    Retain(u8),
+    RemoveRange(Bound<u16>, Bound<u16>),
+    /// The bits say what the cursor does next.
+    Cursor(Bound<u16>, u64),
     Clear,
     Shrink,
 }
@@ -56,7 +65,14 @@ fn steps() -> impl Strategy<Value = Vec<Step>> {
         4 => Just(Step::PopLast),
         2 => (key(), key()).prop_map(|(a, b)| Step::GetMany(a, b)),
         12 => (bound(), bound(), ends).prop_map(|(a, b, ends)| Step::Range(a, b, ends)),
-        1 => prop_oneof![Just(Step::Clear), Just(Step::Shrink)],
+        4 => entry().prop_map(|(k, v)| Step::GetOrInsert(k, v)),
+        8 => (key(), any::<Option<u8>>()).prop_map(|(k, v)| Step::Compute(k, v)),
+        4 => key().prop_map(Step::RemoveEntry),
+        4 => entry().prop_map(|(k, v)| Step::GetMut(k, v)),
+        1 => (1..5_u8).prop_map(Step::Retain),
+        2 => (bound(), bound()).prop_map(|(a, b)| Step::RemoveRange(a, b)),
+        6 => (bound(), any::<u64>()).prop_map(|(a, moves)| Step::Cursor(a, moves)),
+        3 => prop_oneof![1 => Just(Step::Clear), 3 => Just(Step::Shrink)],
     ];
     prop::collection::vec(step, 0..80)
 }
@@ -68,55 +84,67 @@ fn run(from: u16, to: u16) -> Vec<u16> {
     }
 }
 
+/// Not generic, so that proptest is compiled once.
+fn for_each_program(check: &dyn Fn(Simd, Limits, Vec<Step>)) {
+    let small = Limits {
+        leaf_entries: 20,
+        children: 12,
+    };
+    let mut seeds = TestRunner::new(Config {
+        rng_seed: RngSeed::Fixed(effort()),
+        cases: 12 * effort() as u32,
+        failure_persistence: None,
+        ..Config::default()
+    });
+    for simd in Simd::supported() {
+        for limits in [TINY, small, Limits::NONE] {
+            let mut runner = TestRunner::new_with_rng(seeds.config().clone(), seeds.new_rng());
+            let outcome = runner.run(&steps(), |steps| {
+                check(simd, limits, steps);
+                Ok(())
+            });
+            outcome.unwrap_or_else(|failure| panic!("{simd} {limits:?}: {failure}"));
+        }
+    }
+}
+
 /// How numbers become keys and values.
-struct Types<K, V> {
-    key: fn(u16) -> K,
-    value: fn(u8) -> V,
-    prefix: Option<fn(&K) -> u64>,
+pub(super) struct Types<K, V> {
+    pub(super) key: fn(u16) -> K,
+    pub(super) value: fn(u8) -> V,
+    pub(super) prefix: Option<fn(&K) -> u64>,
 }
 
 impl<K: Ord + Clone + Debug, V: Ord + Clone + Debug> Types<K, V> {
-    fn new(key: fn(u16) -> K, value: fn(u8) -> V) -> Self {
+    pub(super) fn new(key: fn(u16) -> K, value: fn(u8) -> V) -> Self {
         let prefix = None;
         Self { key, value, prefix }
     }
 
     /// Looks keys up in their borrowed form `Q`.
-    fn check<Q: Ord + ?Sized>(&self)
+    pub(super) fn check<Q: Ord + ?Sized>(&self)
     where
         K: Borrow<Q>,
     {
-        let small = Limits {
-            leaf_entries: 20,
-            children: 12,
-        };
-        let mut seeds = TestRunner::new(Config {
-            rng_seed: RngSeed::Fixed(effort()),
-            cases: 16 * effort() as u32,
-            failure_persistence: None,
-            ..Config::default()
-        });
-        for simd in Simd::supported() {
-            for limits in [TINY, small, Limits::NONE] {
-                let mut runner = TestRunner::new_with_rng(seeds.config().clone(), seeds.new_rng());
-                let outcome = runner.run(&steps(), |steps| {
-                    let mut map = map_with(limits, simd, self.prefix);
-                    let mut model = BTreeMap::new();
-                    for step in steps {
-                        self.apply::<Q>(step, &mut map, &mut model);
-                        assert_eq!(map.len(), model.len());
-                        assert_eq!(map.is_empty(), model.is_empty());
-                        assert_eq!(map.first(), model.first_key_value().map(cloned));
-                        assert_eq!(map.last(), model.last_key_value().map(cloned));
-                    }
-                    map.tree.check();
-                    assert!(map.clone().into_iter().rev().eq(map.iter().rev()));
-                    assert!(map.into_iter().eq(model));
-                    Ok(())
-                });
-                outcome.unwrap_or_else(|failure| panic!("{simd} {limits:?}: {failure}"));
+        for_each_program(&|simd, limits, steps| {
+            let mut map = map_with(limits, simd, self.prefix);
+            let mut model = BTreeMap::new();
+            for step in steps {
+                self.apply::<Q>(step, &mut map, &mut model);
+                assert_eq!(map.len(), model.len());
+                assert_eq!(map.is_empty(), model.is_empty());
+                assert_eq!(map.first(), model.first_key_value().map(cloned));
+                assert_eq!(map.last(), model.last_key_value().map(cloned));
             }
-        }
+            map.tree.check();
+            assert!(map.clone().into_iter().rev().eq(map.iter().rev()));
+            assert!(map.keys().rev().eq(model.keys().rev().cloned()));
+            assert!(map.values().eq(model.values().cloned()));
+            let copy = map.clone();
+            assert_eq!(copy, map);
+            assert_eq!(copy.pop_last().is_none(), copy == map);
+            assert_same_from_both_ends(map.into_iter(), model.into_iter(), 0b1101);
+        });
     }
 
     fn apply<Q: Ord + ?Sized>(
@@ -189,7 +217,127 @@ impl<K: Ord + Clone + Debug, V: Ord + Clone + Debug> Types<K, V> {
                 model.clear();
                 assert!(map.tree.check().leaves <= 1);
             }
-            Step::Shrink => map.shrink_to_fit(),
+            Step::Shrink => {
+                map.shrink_to_fit();
+                map.tree.check();
+            }
+            Step::GetOrInsert(k, v) => {
+                let expected = model.entry(key(k)).or_insert(value(v));
+                assert_eq!(map.get_or_insert_with(key(k), || value(v)), *expected);
+            }
+            Step::Compute(k, v) => {
+                let old = map.compute(key(k), |old| std::mem::replace(old, v.map(value)));
+                assert_eq!(old, model.remove::<K>(&key(k)));
+                model.extend(v.map(|v| (key(k), value(v))));
+            }
+            Step::RemoveEntry(k) => {
+                let (key, expected) = (key(k), model.remove_entry::<K>(&key(k)));
+                assert_eq!(map.get_key_value::<Q>(key.borrow()), expected);
+                assert_eq!(map.remove_entry::<Q>(key.borrow()), expected);
+            }
+            Step::GetMut(k, v) => {
+                let old = map.get_mut::<Q>(key(k).borrow()).map(replace(v));
+                assert_eq!(old, model.get_mut::<K>(&key(k)).map(replace(v)));
+            }
+            Step::Retain(nth) => {
+                let keep = |seen: &mut Vec<(K, V)>, key: &K, old: &mut V| {
+                    seen.push((key.clone(), replace(nth)(old)));
+                    !seen.len().is_multiple_of(nth.into())
+                };
+                let (mut seen, mut expected) = (Vec::new(), Vec::new());
+                map.retain(|key, old| keep(&mut seen, key, old));
+                model.retain(|key, old| keep(&mut expected, key, old));
+                assert_eq!(seen, expected);
+                map.tree.check();
+            }
+            Step::RemoveRange(start, end) => {
+                let (range, before) = ((start.map(key), end.map(key)), model.len());
+                model.retain(|key, _| !range.contains(key));
+                let borrowed = (
+                    range.0.as_ref().map(K::borrow),
+                    range.1.as_ref().map(K::borrow),
+                );
+                assert_eq!(map.remove_range::<Q>(borrowed), before - model.len());
+                map.tree.check();
+            }
+            Step::Cursor(bound, moves) => self.check_cursor::<Q>(map, model, bound, moves),
+        }
+    }
+}
+
+impl<K: Ord + Clone + Debug, V: Ord + Clone + Debug> Types<K, V> {
+    fn check_cursor<Q: Ord + ?Sized>(
+        &self,
+        map: &DeltaMap<K, V>,
+        model: &mut BTreeMap<K, V>,
+        bound: Bound<u16>,
+        moves: u64,
+    ) where
+        K: Borrow<Q>,
+    {
+        let nearest = |model: &BTreeMap<K, V>, bound: Bound<&K>, ascends| match ascends {
+            true => model
+                .range::<K, _>((bound, Bound::Unbounded))
+                .next()
+                .map(cloned),
+            false => model
+                .range::<K, _>((Bound::Unbounded, bound))
+                .next_back()
+                .map(cloned),
+        };
+        let (start, ascends, mut cursor) =
+            (bound.map(self.key), moves.is_multiple_of(2), map.cursor());
+        let borrowed = start.as_ref().map(K::borrow);
+        let found = match ascends {
+            true => [cursor.seek::<Q>(borrowed), map.lower_bound::<Q>(borrowed)],
+            false => [
+                cursor.seek_back::<Q>(borrowed),
+                map.upper_bound::<Q>(borrowed),
+            ],
+        };
+        let mut position = nearest(model, start.as_ref(), ascends);
+        assert_eq!(found, [position.clone(), position.clone()]);
+        let mut number = (moves >> 48) as u16 % KEYS;
+        for choice in (1..16).map(|nth| (moves >> (3 * nth)) as u8 % 8) {
+            number = (number + u16::from(choice)) % KEYS;
+            let (key, value) = ((self.key)(number), (self.value)(choice));
+            match choice {
+                0 => assert_eq!(cursor.get::<Q>(key.borrow()), model.get::<K>(&key).cloned()),
+                1 | 2 => assert_eq!(
+                    cursor.insert(key.clone(), value.clone()),
+                    model.insert(key, value)
+                ),
+                3 => assert_eq!(cursor.remove::<Q>(key.borrow()), model.remove::<K>(&key)),
+                4 => {
+                    let replace = |old: &mut V| std::mem::replace(old, value.clone());
+                    assert_eq!(
+                        cursor.update::<Q, V>(key.borrow(), replace),
+                        model.get_mut::<K>(&key).map(replace)
+                    );
+                    assert_eq!(
+                        cursor.contains_key::<Q>(key.borrow()),
+                        model.contains_key::<K>(&key)
+                    );
+                }
+                _ => {
+                    let onwards = choice > 5;
+                    let expected = match &position {
+                        Some((key, _)) => nearest(model, Bound::Excluded(key), onwards),
+                        None => {
+                            nearest(model, Bound::Unbounded, onwards).filter(|_| onwards != ascends)
+                        }
+                    };
+                    assert_eq!(
+                        if onwards {
+                            cursor.move_next()
+                        } else {
+                            cursor.move_prev()
+                        },
+                        expected
+                    );
+                    position = expected.or(position);
+                }
+            }
         }
     }
 }
@@ -202,7 +350,7 @@ fn check_range<K, V, Q>(
     map: &DeltaMap<K, V>,
     model: &BTreeMap<K, V>,
     range: (Bound<K>, Bound<K>),
-    mut ends: u64,
+    ends: u64,
 ) where
     K: Ord + Clone + Debug + Borrow<Q>,
     V: Eq + Clone + Debug,
@@ -221,8 +369,20 @@ fn check_range<K, V, Q>(
         ControlFlow::Continue(())
     });
     assert_eq!(scanned, expected);
-    let mut actual = map.range::<Q, _>(range);
-    let mut expected = expected.into_iter();
+    let _ = map.scan_rev::<Q, ()>(range, |key, value| {
+        assert_eq!(scanned.pop(), Some(cloned((key, value))));
+        ControlFlow::Continue(())
+    });
+    assert_eq!(scanned, []);
+    assert_same_from_both_ends(map.range::<Q, _>(range), expected.into_iter(), ends);
+}
+
+/// The bits of `ends` say from which end each item is taken.
+fn assert_same_from_both_ends<T: PartialEq + Debug>(
+    mut actual: impl DoubleEndedIterator<Item = T>,
+    mut expected: impl DoubleEndedIterator<Item = T> + ExactSizeIterator,
+    mut ends: u64,
+) {
     for _ in 0..expected.len() + 2 {
         match ends & 1 {
             0 => assert_eq!(actual.next(), expected.next()),
@@ -230,92 +390,4 @@ fn check_range<K, V, Q>(
         }
         ends = ends.rotate_right(1);
     }
-}
-
-/// Dense runs at both ends of the range, with gaps of every lane width between them.
-fn clustered(number: u16) -> u64 {
-    let number = u64::from(number);
-    match number {
-        ..400 => number,
-        400..600 => number * 700,
-        600..800 => number << 26,
-        800..900 => number << 50,
-        _ => u64::MAX - (u64::from(KEYS) - number),
-    }
-}
-
-/// Prefixes of every length up to past the longest stored, with zero and 0xff bytes.
-fn bytes(number: u16) -> Vec<u8> {
-    let mut key = vec![[0, b'a', 0xff][usize::from(number % 3)]; usize::from(number / 100) * 5];
-    let digits = (number % 100).to_be_bytes();
-    key.extend(&digits[..usize::from(number % 7).min(2)]);
-    key
-}
-
-fn url(number: u16) -> String {
-    format!("https://host{}.example/page/{number}", number % 3)
-}
-
-/// A borrowed form that the map knows nothing about.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-#[repr(transparent)]
-struct Foreign<T>(T);
-
-macro_rules! borrow_as_foreign {
-    ($($key:ty),*) => {$(
-        impl Borrow<Foreign<$key>> for $key {
-            fn borrow(&self) -> &Foreign<$key> {
-                // SAFETY: `Foreign` is a transparent wrapper.
-                unsafe { &*std::ptr::from_ref(self).cast() }
-            }
-        }
-    )*};
-}
-borrow_as_foreign!(i16, String, Version);
-
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-struct Version(u16, String);
-
-fn version(number: u16) -> Version {
-    Version(number / 16, number.to_string())
-}
-
-fn prefixed_versions() -> Types<Version, u8> {
-    Types {
-        prefix: Some(|key| u64::from(key.0) << (key.0 / 2)),
-        ..Types::new(version, |v| v)
-    }
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[repr(align(256))]
-struct Huge([u8; 700]);
-
-fn signed(number: u16) -> i16 {
-    (i32::from(number) * 65535 / i32::from(KEYS) - 32768) as i16
-}
-
-macro_rules! agrees_with_btree_map {
-    ($($name:ident: $types:expr, by $query:ty;)*) => {$(
-        #[test]
-        fn $name() {
-            $types.check::<$query>();
-        }
-    )*};
-}
-
-agrees_with_btree_map! {
-    u64_set: Types::new(clustered, |_| ()), by u64;
-    u64_to_u64: Types::new(clustered, |v| u64::MAX - u64::from(v)), by u64;
-    i64_to_string: Types::new(|k| clustered(k) as i64, |v| v.to_string()), by i64;
-    u32_to_i8: Types::new(|k| u32::MAX - u32::from(k).pow(3), |v| v as i8), by u32;
-    u8_to_huge: Types::new(|k| k as u8, |v| Huge([v; 700])), by u8;
-    i16_by_foreign: Types::new(signed, |_| ()), by Foreign<i16>;
-    i128_set: Types::new(|k| i128::from(signed(k)) << (k % 3 * 56), |_| ()), by i128;
-    byte_strings: Types::new(bytes, u32::from), by [u8];
-    strings: Types::new(url, Box::new), by str;
-    strings_by_foreign: Types::new(url, |_| ()), by Foreign<String>;
-    opaque_keys: Types::new(version, |v| v), by Version;
-    prefixed_keys: prefixed_versions(), by Version;
-    prefixed_keys_by_foreign: prefixed_versions(), by Foreign<Version>;
 }

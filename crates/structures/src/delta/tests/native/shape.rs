@@ -56,6 +56,24 @@ fn a_map_may_be_changed_while_iterating() {
 }
 
 #[test]
+fn an_iterator_yields_nothing_that_was_removed_or_replaced_before() {
+    fn check<K: Ord + Clone + Debug>(key: fn(u32) -> K) {
+        let map = DeltaMap::from_iter((0..300).map(|number| (key(number), 0)));
+        let mut entries = map.iter();
+        for number in (0..100).step_by(2) {
+            assert_eq!(entries.next(), Some((key(number), number)));
+            map.remove(&key(number + 1));
+            map.update(&key(number + 2), |value| *value = number + 2);
+        }
+        assert_eq!(entries.next_back(), Some((key(299), 0)));
+        map.clear();
+        assert_eq!((entries.next_back(), entries.next()), (None, None));
+    }
+    check(|number| number);
+    check(|number| format!("{number:03}"));
+}
+
+#[test]
 fn later_values_win_in_bulk_loads_sorted_or_not() {
     let entries = [(2, 'a'), (2, 'b'), (5, 'c'), (1, 'd'), (5, 'e')];
     for map in [DeltaMap::from_sorted(entries), DeltaMap::from(entries)] {
@@ -93,6 +111,9 @@ fn every_built_in_key_type_sorts_as_its_ord_does() {
     check(|n| char::from_u32(n as u32 % 0x11_0000).unwrap_or_default());
     check(|n| (n as u32 % 5, (n >> 32) as u32));
     check(|n| (n % 5, n));
+    check(|n| (std::cmp::Reverse(n % 5), n));
+    check(|n| std::net::Ipv4Addr::from(n as u32));
+    check(std::time::Duration::from_nanos);
     check(u64::to_le_bytes);
     check(|n| n.to_string().into_boxed_str());
     let text = "pack my box with five dozen liquor jugs".to_string();
