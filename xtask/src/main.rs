@@ -4,6 +4,7 @@ mod cargo;
 mod checks;
 mod guest;
 mod handover;
+mod portable;
 mod released;
 mod twins;
 mod validate;
@@ -64,6 +65,8 @@ enum Task {
     Loom,
     /// Run the structures' tests under AddressSanitizer, with leak checking
     Asan,
+    /// Test the structures on emulated aarch64, and check them for i686, wasm32, macOS and Windows
+    Portable(portable::Arguments),
     /// Package the last commit, install it two ways, and use each library alone; takes a quarter of an hour
     Handover,
     /// Run the structures' stress and property tests for much longer
@@ -106,6 +109,7 @@ fn main() -> Result<()> {
             queues,
             perjoule,
         } => validate::run(dir.as_deref(), queues, perjoule),
+        Task::Portable(arguments) => portable::run(&arguments),
         Task::Loom => checks::loom(),
         Task::Asan => checks::address_sanitizer(),
         Task::Soak { effort } => checks::soak(effort),

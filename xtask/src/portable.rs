@@ -1,0 +1,123 @@
+//! The structures on other machines: tested on aarch64 under emulation, and checked for the rest.
+
+use crate::cargo::Cargo;
+use anyhow::{Context, Result, ensure};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+const TESTED: &str = "aarch64-unknown-linux-gnu";
+const CHECKED: [&str; 4] = [
+    "i686-unknown-linux-gnu",
+    "wasm32-unknown-unknown",
+    "aarch64-apple-darwin",
+    "x86_64-pc-windows-msvc",
+];
+
+const CHECK: [&str; 3] = ["rustc", "--lib", "--profile=check"];
+const LINKER: &str = "aarch64-linux-gnu-gcc";
+const EMULATOR: &str = "qemu-aarch64";
+
+/// These count the kernel's context switches, or start more threads than emulation bears.
+const NOT_UNDER_EMULATION: [&str; 2] = ["--skip=waiters_sleep", "--skip=memory_levels_off"];
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// Take the compiler from this absolute folder's `bin/`, such as an unpacked `rustc-web`'s `usr/`
+    #[arg(long, value_name = "DIR")]
+    toolchain: Option<PathBuf>,
+    /// Check the other targets, and run no tests
+    #[arg(long)]
+    check_only: bool,
+    /// Run only the tests whose names contain one of these
+    tests: Vec<String>,
+}
+
+pub fn run(arguments: &Arguments) -> Result<()> {
+    for target in CHECKED {
+        eprintln!("== {target}");
+        arguments
+            .cargo(&CHECK, target)?
+            .passing(&["-Dwarnings".into()])
+            .run()?;
+    }
+    eprintln!("== {}, as Miri sees it", CHECKED[2]);
+    arguments
+        .cargo(&CHECK, CHECKED[2])?
+        .passing(&["--cfg=miri".into(), "-Dwarnings".into()])
+        .run()?;
+    if arguments.check_only {
+        return Ok(());
+    }
+    for tool in [LINKER, EMULATOR] {
+        Command::new(tool).arg("--version").output().with_context(|| {
+            format!("cannot start {tool}; on Debian, install gcc-aarch64-linux-gnu, libc6-dev-arm64-cross and qemu-user")
+        })?;
+    }
+    eprintln!("== {TESTED}, under emulation");
+    let filters = arguments
+        .tests
+        .iter()
+        .cloned()
+        .chain(NOT_UNDER_EMULATION.map(String::from));
+    arguments
+        .cargo(&["test", "--lib", "--tests"], TESTED)?
+        .env("CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER", LINKER)
+        .env(
+            "CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER",
+            &format!("{EMULATOR} -L /usr/aarch64-linux-gnu"),
+        )
+        .passing(&Vec::from_iter(filters))
+        .run()
+}
+
+impl Arguments {
+    /// What makes cargo use the chosen compiler, whose libraries are not where the loader looks.
+    fn environment(&self) -> Vec<(&str, String)> {
+        let Some(root) = self.toolchain.as_deref().map(Path::display) else {
+            return Vec::new();
+        };
+        let libraries = format!("{root}/lib/{}-linux-gnu", std::env::consts::ARCH);
+        vec![
+            ("RUSTC", format!("{root}/bin/rustc")),
+            ("LD_LIBRARY_PATH", libraries),
+        ]
+    }
+
+    /// Uses the target's standard library if that is installed, and else builds it from source.
+    fn cargo(&self, command: &[&str], target: &str) -> Result<Cargo> {
+        let mut environment = self.environment();
+        let rustc = environment.first().map_or("rustc", |(_, path)| path);
+        let sysroot = Command::new(rustc)
+            .envs(environment.clone())
+            .arg("--print=sysroot")
+            .output();
+        let sysroot = sysroot.with_context(|| format!("cannot start {rustc}"))?;
+        ensure!(
+            sysroot.status.success(),
+            "{}",
+            String::from_utf8_lossy(&sysroot.stderr)
+        );
+        let libraries = Path::new(str::from_utf8(&sysroot.stdout)?.trim()).join("lib/rustlib");
+        let subject = [
+            "--package=perjoule-structures",
+            "--features=serde,uuid",
+            "--target",
+            target,
+        ];
+        let mut arguments = [command, &subject].concat();
+        if !libraries.join(target).exists() {
+            ensure!(
+                libraries.join("src/rust/library").exists(),
+                "there is no standard library for {target}; run `rustup target add {target}`, or give \
+                 --toolchain one that has the library's source (see docs/delta-map.md)"
+            );
+            arguments.push(match target.starts_with("wasm") {
+                true => "-Zbuild-std=std,panic_abort",
+                false => "-Zbuild-std",
+            });
+            environment.push(("RUSTC_BOOTSTRAP", "1".into()));
+        }
+        let cargo = Cargo::new(&arguments).variant("portable", "");
+        Ok((environment.iter()).fold(cargo, |cargo, (name, value)| cargo.env(name, value)))
+    }
+}
