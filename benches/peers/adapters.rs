@@ -5,23 +5,28 @@ use perjoule_harness::ConcurrentSet;
 use perjoule_structures::{DeltaMap, DeltaSet};
 use std::hint::black_box;
 use std::io::Write;
-use std::marker::PhantomData;
 use std::ops::ControlFlow;
 
-const SCAN_LENGTH: u32 = 100;
-const NO_MEMORY: &str = "out of memory";
+pub const NO_MEMORY: &str = "out of memory";
 
 macro_rules! as_set {
+    (@new) => { Default::default() };
+    (@new $new:expr) => { $new };
     (
-        $(#[$doc:meta])* $name:ident $(<$format:ident>)? ($inner:ty), |$map:ident, $key:ident, $visit:ident| {
+        $(#[$doc:meta])* $name:ident $(<$format:ident: $bound:ident>)? ($inner:ty $(= $new:expr)?), |$map:ident, $key:ident, $visit:ident| {
             insert: $insert:expr, remove: $remove:expr, contains: $contains:expr, for_each: $for_each:expr,
         }
     ) => {
         $(#[$doc])*
-        #[derive(Default)]
-        pub struct $name $(<$format>)? ($inner, $(PhantomData<$format>)?);
+        pub struct $name $(<$format: $bound>)? ($inner, $(std::marker::PhantomData<$format>)?);
 
-        impl $(<$format: KeyFormat>)? ConcurrentSet for $name $(<$format>)? {
+        impl $(<$format: $bound>)? Default for $name $(<$format>)? {
+            fn default() -> Self {
+                Self(as_set!(@new $($new)?), $(std::marker::PhantomData::<$format>)?)
+            }
+        }
+
+        impl $(<$format: $bound>)? ConcurrentSet for $name $(<$format>)? {
             #[inline]
             fn insert(&self, $key: u64) -> bool {
                 let $map = &self.0;
@@ -47,6 +52,7 @@ macro_rules! as_set {
         }
     };
 }
+pub(crate) use as_set;
 
 fn each_key<K: Ord, V>(map: &BBTreeMap<K, V>, mut visit: impl FnMut(&K)) {
     map.scan::<K, ()>(.., |key, _| {
@@ -75,6 +81,32 @@ as_set!(BbMap(BBTreeMap<u64, u64>), |map, key, visit| {
     for_each: each_key(map, copied(visit)),
 });
 
+as_set!(
+    /// Removal leaves empty nodes, as it advises where keys come back.
+    ArcticMap(arctic::ConcurrentMap<u64, u64>), |map, key, visit| {
+    insert: map.upsert(key, !key).old().is_none(),
+    remove: map.remove_non_recursive(&key).is_some(),
+    contains: map.get(&key).is_some_and(|value| *value == !key),
+    for_each: map.all().entries(arctic::Order::Ascend).map(|(key, _)| key).for_each(visit),
+});
+
+as_set!(DashMap(dashmap::DashMap<u64, u64, foldhash::fast::RandomState>), |map, key, visit| {
+    insert: map.insert(key, !key).is_none(),
+    remove: map.remove(&key).is_some(),
+    contains: map.get(&key).is_some_and(|value| *value == !key),
+    for_each: map.iter().map(|entry| *entry.key()).for_each(visit),
+});
+
+pub trait Length: Sync + 'static {
+    const KEYS: u32;
+}
+
+pub struct Of<const KEYS: u32>;
+
+impl<const KEYS: u32> Length for Of<KEYS> {
+    const KEYS: u32 = KEYS;
+}
+
 /// Sums the first keys of a scan, and notes whether `start` was among them.
 struct Scan {
     start: u64,
@@ -85,12 +117,12 @@ struct Scan {
 
 impl Scan {
     #[inline(always)]
-    fn finds<R>(start: u64, run: impl FnOnce(&mut Self) -> R) -> bool {
+    fn finds<R>(start: u64, length: u32, run: impl FnOnce(&mut Self) -> R) -> bool {
         let mut scan = Self {
             start,
             found: false,
             sum: 0,
-            left: SCAN_LENGTH,
+            left: length,
         };
         run(&mut scan);
         black_box(scan.sum);
@@ -112,24 +144,24 @@ impl Scan {
 
 as_set!(
     /// Every look-up is a scan from its key on.
-    DeltaScans(DeltaSet<u64>), |set, key, visit| {
+    DeltaScans<L: Length>(DeltaSet<u64>), |set, key, visit| {
     insert: set.insert(key),
     remove: set.remove(&key),
-    contains: Scan::finds(key, |scan| set.scan(key.., |&key| scan.visit(key))),
+    contains: Scan::finds(key, L::KEYS, |scan| set.scan(key.., |&key| scan.visit(key))),
     for_each: set.iter().for_each(visit),
 });
 
-as_set!(DeltaIterations(DeltaSet<u64>), |set, key, visit| {
+as_set!(DeltaIterations<L: Length>(DeltaSet<u64>), |set, key, visit| {
     insert: set.insert(key),
     remove: set.remove(&key),
-    contains: Scan::finds(key, |scan| set.range(key..).try_for_each(|key| scan.visit(key))),
+    contains: Scan::finds(key, L::KEYS, |scan| set.range(key..).try_for_each(|key| scan.visit(key))),
     for_each: set.iter().for_each(visit),
 });
 
-as_set!(BbScans(BBTreeMap<u64, ()>), |set, key, visit| {
+as_set!(BbScans<L: Length>(BBTreeMap<u64, ()>), |set, key, visit| {
     insert: set.insert(key, ()).expect(NO_MEMORY).is_none(),
     remove: set.remove(&key).is_some(),
-    contains: Scan::finds(key, |scan| set.scan(key.., |&key, ()| scan.visit(key))),
+    contains: Scan::finds(key, L::KEYS, |scan| set.scan(key.., |&key, ()| scan.visit(key))),
     for_each: each_key(set, copied(visit)),
 });
 
@@ -184,7 +216,7 @@ impl KeyFormat for Url {
     }
 }
 
-as_set!(DeltaStrings<F>(DeltaSet<String>), |set, key, visit| {
+as_set!(DeltaStrings<F: KeyFormat>(DeltaSet<String>), |set, key, visit| {
     insert: set.insert(F::text(key)),
     remove: F::with_text(key, |text| set.remove(text)),
     contains: F::with_text(key, |text| set.contains(text)),
@@ -197,7 +229,7 @@ as_set!(DeltaStrings<F>(DeltaSet<String>), |set, key, visit| {
     },
 });
 
-as_set!(BbStrings<F>(BBTreeMap<String, ()>), |set, key, visit| {
+as_set!(BbStrings<F: KeyFormat>(BBTreeMap<String, ()>), |set, key, visit| {
     insert: set.insert(F::text(key), ()).expect(NO_MEMORY).is_none(),
     remove: F::with_text(key, |text| set.remove(text).is_some()),
     contains: F::with_text(key, |text| set.contains_key(text)),

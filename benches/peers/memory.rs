@@ -1,6 +1,7 @@
 //! Resident memory per key, each set in a fresh process.
 
 use crate::batched::fill;
+use crate::pool::Pool;
 use crate::table::{Target, print_line};
 use anyhow::{Context, Result, bail};
 use perjoule_harness::Keys;
@@ -15,19 +16,18 @@ pub fn compare(distribution: &str, size: u64) -> Result<()> {
         let answer = String::from_utf8(output.stdout)?.trim().parse();
         answer.with_context(|| String::from_utf8_lossy(&output.stderr).into_owned())
     };
-    let bytes = [measure("delta-set")?, measure("bbtree")?];
-    let title = format!(
-        "Resident bytes per key, {:.0} million {distribution} keys",
-        size as f64 / 1e6
-    );
-    let figures = bytes.map(|bytes| format!("{bytes:.1} B"));
-    print_line(
-        &title,
-        "bbtree",
-        figures,
-        (bytes[0], " B"),
-        Target::at_most(16.0, 8.0),
-    );
+    let ours = measure("delta-set")?;
+    let title = format!("Resident bytes per key, {size} {distribution} keys");
+    for peer in ["bbtree", "bbtree with a pool"] {
+        let figures = [ours, measure(peer)?].map(|bytes| format!("{bytes:.1} B"));
+        print_line(
+            &title,
+            peer,
+            figures,
+            (ours, " B"),
+            Target::at_most(16.0, 8.0),
+        );
+    }
     Ok(())
 }
 
@@ -46,8 +46,10 @@ pub fn answer(request: &[String]) -> Result<()> {
         perjoule_structures::DeltaSet::new(),
         bbtree::BBTreeMap::<u64, ()>::new(),
     );
+    let pooled = bbtree::BBTreeMap::<u64, (), bbtree::Auto, _>::new_in(Pool::default());
     match structure.as_str() {
         "delta-set" => fill(keys, size, |key| ours.insert(key)),
+        "bbtree with a pool" => fill(keys, size, |key| matches!(pooled.insert(key, ()), Ok(None))),
         _ => fill(keys, size, |key| matches!(peer.insert(key, ()), Ok(None))),
     }
     println!("{}", (resident_bytes()? - before) / size as f64);

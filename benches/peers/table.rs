@@ -2,19 +2,26 @@
 
 #[derive(Clone, Copy)]
 pub struct Target {
-    must: f64,
+    must: Option<f64>,
     aim: Option<f64>,
     /// 1 if more is better, -1 if less is.
     sign: f64,
 }
 
 impl Target {
+    /// For a figure that is only reported.
+    pub const NONE: Self = Self {
+        must: None,
+        aim: None,
+        sign: 1.0,
+    };
+
     pub fn at_least(must: f64, aim: impl Into<Option<f64>>) -> Self {
-        let (aim, sign) = (aim.into(), 1.0);
+        let (must, aim, sign) = (Some(must), aim.into(), 1.0);
         Self { must, aim, sign }
     }
 
-    pub fn at_most(must: f64, aim: f64) -> Self {
+    pub fn at_most(must: f64, aim: impl Into<Option<f64>>) -> Self {
         let sign = -1.0;
         Self {
             sign,
@@ -24,10 +31,11 @@ impl Target {
 
     fn verdict(self, result: f64) -> &'static str {
         let meets = |bar: f64| self.sign * result >= self.sign * bar;
-        match (meets(self.must), self.aim.is_some_and(meets)) {
+        match (self.must.map(meets), self.aim.is_some_and(meets)) {
+            (None, _) => "",
             (_, true) => "aim met",
-            (true, false) => "must met",
-            (false, false) => "MISSED",
+            (Some(true), false) => "must met",
+            (Some(false), false) => "MISSED",
         }
     }
 }
@@ -56,12 +64,11 @@ pub fn print_line(
     (result, unit): (f64, &str),
     target: Target,
 ) {
-    let ([ours, theirs], must, verdict) = (figures, target.must, target.verdict(result));
-    let aim = target
-        .aim
-        .map_or(String::new(), |aim| format!("{aim}{unit}"));
+    let ([ours, theirs], verdict) = (figures, target.verdict(result));
+    let [must, aim] = [target.must, target.aim]
+        .map(|bar| bar.map_or(String::new(), |bar| format!("{bar}{unit}")));
     println!(
-        "| {workload} | {against} | {ours} | {theirs} | **{result:.2}{unit}** | {must}{unit} | {aim} | {verdict} |"
+        "| {workload} | {against} | {ours} | {theirs} | **{result:.2}{unit}** | {must} | {aim} | {verdict} |"
     );
 }
 

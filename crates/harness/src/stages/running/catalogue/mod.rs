@@ -22,7 +22,7 @@ use std::sync::LazyLock;
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Kind {
-    /// An ordered set.
+    /// A set. All but `dashmap` are ordered.
     Set,
     /// A FIFO queue.
     Queue,
@@ -81,7 +81,7 @@ static TUNED_SET_AND_PEERS: &[Structure] = &[
     Structure::set::<perjoule_structures::DeltaSet<u64>>("delta-set")
         .described(
             BLOCKING,
-            "ours, after the heterogeneous ΔTree of Ha et al., 2014",
+            "ours, after the heterogeneous ΔTree of Ha et al., 2014; asks for huge pages",
         )
         .sized(20),
     Structure::set::<sets::BbTree>("bbtree")
@@ -90,6 +90,9 @@ static TUNED_SET_AND_PEERS: &[Structure] = &[
     Structure::guarded_set::<sets::Congee>("congee")
         .described(BLOCKING, "peer: the congee crate, a radix tree")
         .sized(260),
+    Structure::set::<sets::Arctic>("arctic-map")
+        .described(LOCK_FREE, "peer: the arctic-map crate, a radix tree")
+        .sized(200),
     Structure::guarded_set::<sets::SccTreeIndex>("scc-tree-index")
         .described(BLOCKING, "peer: TreeIndex of the scc crate")
         .sized(40),
@@ -98,6 +101,12 @@ static TUNED_SET_AND_PEERS: &[Structure] = &[
         .sized(64),
     Structure::set::<sets::StdBTree>("std-btree")
         .described(BLOCKING, "peer: std's BTreeSet behind a RwLock")
+        .sized(32),
+    Structure::set::<sets::DashSet>("dashmap")
+        .described(
+            BLOCKING,
+            "peer: the dashmap crate, a hash table with no order; a reference for point operations",
+        )
         .sized(32),
 ];
 

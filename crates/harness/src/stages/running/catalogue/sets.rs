@@ -195,6 +195,59 @@ impl GuardedSet for Congee {
     }
 }
 
+/// It has no concurrent set. Removal leaves empty nodes, as it advises where keys come back.
+#[derive(Default)]
+pub(super) struct Arctic(arctic::ConcurrentMap<u64, u64>);
+
+impl ConcurrentSet for Arctic {
+    #[inline]
+    fn insert(&self, key: u64) -> bool {
+        self.0.insert(key, 0).is_ok()
+    }
+
+    #[inline]
+    fn remove(&self, key: u64) -> bool {
+        self.0.remove_non_recursive(&key).is_some()
+    }
+
+    #[inline]
+    fn contains(&self, key: u64) -> bool {
+        self.0.contains_key(&key)
+    }
+
+    fn for_each(&self, visit: impl FnMut(u64)) {
+        let all = self.0.all();
+        all.entries(arctic::Order::Ascend)
+            .map(|(key, _)| key)
+            .for_each(visit);
+    }
+}
+
+/// With a fast hash in place of its default, which resists attacks.
+#[derive(Default)]
+pub(super) struct DashSet(dashmap::DashSet<u64, foldhash::fast::RandomState>);
+
+impl ConcurrentSet for DashSet {
+    #[inline]
+    fn insert(&self, key: u64) -> bool {
+        self.0.insert(key)
+    }
+
+    #[inline]
+    fn remove(&self, key: u64) -> bool {
+        self.0.remove(&key).is_some()
+    }
+
+    #[inline]
+    fn contains(&self, key: u64) -> bool {
+        self.0.contains(&key)
+    }
+
+    fn for_each(&self, visit: impl FnMut(u64)) {
+        self.0.iter().map(|key| *key).for_each(visit);
+    }
+}
+
 #[derive(Default)]
 pub(super) struct SccTreeIndex(scc::TreeIndex<u64, ()>);
 
