@@ -18,15 +18,14 @@ fn warns(row: &Value, words: &str) -> bool {
 fn meters(records: &mut Records, idle_watts: f64) -> Result<()> {
     let planted = idle_watts + 2.0 * law::thread_watts(BASE_GHZ);
     for meter in ["powercap", "perf", "msr"] {
-        let record = records.get(meter)?;
+        let record = records.get(&format!("{meter}.wrap"))?;
         let counts = Vec::from_iter(record.stderr.lines().flat_map(str::parse::<u64>));
         let wrapped = matches!(counts[..], [before, after] if after < before);
         records.check(format_args!("{meter}: the counter wrapped"), wrapped);
-        records.check_near(
-            format_args!("{meter}: watts"),
-            &record.row()["watts"],
-            planted,
-        );
+        let what = format!("{meter}: idle watts across the wrap");
+        records.check_near(what, &record.row()["watts"], idle_watts);
+        let row = records.get(meter)?.row();
+        records.check_near(format!("{meter}: watts under load"), &row["watts"], planted);
     }
     let row = records.get("user-without-access")?.row();
     records.check(

@@ -1,13 +1,17 @@
 load planted "$LOOKUP"
 load_rapl
-spin 1 5
-# The command shows that the counter wrapped within the window.
+# The command shows that the counter wrapped within the window. The guest is idle for that, since
+# under load perf may take seconds to start.
 counter=/sys/class/powercap/intel-rapl:0/energy_uj
 for meter in powercap perf msr; do
-    knob wrap_in_ms 2000
-    record $meter perjoule --json measure --meter $meter -- sh -c "cat $counter >&2; sleep 2; cat $counter >&2"
+    knob wrap_in_ms 3000
+    record $meter.wrap perjoule --json measure --meter $meter -- sh -c "cat $counter >&2; sleep 4; cat $counter >&2"
 done
 
+spin 1 5
+record powercap perjoule --json measure --meter powercap -- sleep 0.5
+record perf perjoule --json measure --meter perf -- sleep 2
+record msr perjoule --json measure --meter msr -- sleep 0.5
 record user-without-access as_user perjoule --json measure -- sleep 0.2
 echo 0 >/proc/sys/kernel/perf_event_paranoid
 record user-with-perf as_user perjoule --json measure -- sleep 1
