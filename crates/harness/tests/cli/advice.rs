@@ -213,3 +213,18 @@ fn without_counters_a_profile_prefers_the_wait_that_sleeps_unless_time_matters()
         ["park", "spin"]
     );
 }
+
+#[test]
+fn candidates_need_no_known_column_and_a_failed_setting_is_not_asked_for_again() {
+    let sandbox = Sandbox::new();
+    sandbox.write("candidates.csv", "batch,cap_watts\n8,100\n16,100\n16,200");
+    sandbox.write(
+        "runs.csv",
+        "batch,cap_watts,watts,ops_per_s,exit_status\n8,100,90,3,0\n16,200,,,137",
+    );
+    let rows = sandbox.rows("advise --measured runs.csv --candidates candidates.csv");
+    let next = rows.iter().find(|row| row["measure_next"] == true).unwrap();
+    assert!(next["batch"] == 16 && next["cap_watts"] == 100, "{next}");
+    assert!(rows[2]["failed"] == true && rows[2]["cap_watts"] == 200);
+    assert_near(number(&rows[0], "watts"), 90.0, 1e-9);
+}

@@ -41,6 +41,9 @@ fn shared_knobs(sides: [(&Table, &[Setting]); 2]) -> Result<Vec<Knob>> {
 }
 
 fn outcome(record: Record, needs_power: bool) -> Result<Outcome> {
+    if record.has_failed() {
+        return Ok(Outcome::Failed);
+    }
     let throughput = record.number(Column::Throughput)?;
     let from_energy = (record.optional(Column::JoulesPerOp)?).map(|joules| joules * throughput);
     let watts = match record.optional(Column::Watts)?.or(from_energy) {
@@ -94,8 +97,8 @@ pub(crate) fn from_tables(
     goal: &Goal,
 ) -> Result<Vec<Ranked>> {
     let (runs, choices) = (
-        Table::read(measured, options)?,
-        read_candidates(candidates, options)?,
+        Table::read(measured, options)?.with_failed_rows(),
+        read_candidates(candidates, options)?.with_failed_rows(),
     );
     if choices.len() == 0 {
         return Err(Error::in_file(
@@ -104,7 +107,7 @@ pub(crate) fn from_tables(
         ));
     }
     let needs_power = goal.needs_power();
-    if runs.len() > 0 {
+    if runs.rows().any(|record| !record.has_failed()) {
         let mut needed = vec![Column::Throughput];
         needed.extend((needs_power && !runs.has(Column::JoulesPerOp)).then_some(Column::Watts));
         runs.require(&needed)?;
