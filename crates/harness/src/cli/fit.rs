@@ -3,7 +3,7 @@
 use super::console::Console;
 use super::table_args::TableArguments;
 use crate::ground::{OutputFile, Result, counted, grouped, name_for};
-use crate::jobs::fit::{Quantity, fit};
+use crate::jobs::fit::{Quantity, components, fit};
 use crate::results::Labeller;
 use crate::stages::analysis::{Findings, HEADLINE_KNOBS, Profile};
 use std::path::PathBuf;
@@ -11,7 +11,13 @@ use std::path::PathBuf;
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
     /// Watts, from the columns threads, freq_ghz and watts, and perhaps sockets
-    Power(Arguments),
+    Power {
+        #[command(flatten)]
+        arguments: Arguments,
+        /// Show a fit for the total, and for each of core_w, uncore_w and dram_w that the table has
+        #[arg(long)]
+        components: bool,
+    },
     /// Operations per second, from the columns threads and ops_per_s, and perhaps
     /// work_ns, freq_ghz, sockets and structure
     Throughput(Arguments),
@@ -39,11 +45,23 @@ impl Arguments {
 
 pub(super) fn run(command: &Command, console: &Console) -> Result<()> {
     let (arguments, quantity) = match command {
-        Command::Power(arguments) => (arguments, Quantity::Power),
+        Command::Power { arguments, .. } => (arguments, Quantity::Power),
         Command::Throughput(arguments) => (arguments, Quantity::Throughput),
     };
     let (name, options) = (name_for(&arguments.out), arguments.table.options());
     let profile = fit(quantity, &arguments.file, &options, name)?;
+    if let Command::Power {
+        components: true, ..
+    } = command
+    {
+        let parts = components(&arguments.file, &options)?;
+        arguments.claim_output()?.write(profile.to_toml()?.0)?;
+        super::components::present(&parts, console)?;
+        return console.say(format_args!(
+            "Profile, of the total: {}",
+            arguments.out.display()
+        ));
+    }
     write_and_present(&profile, &mut arguments.claim_output()?, console)
 }
 

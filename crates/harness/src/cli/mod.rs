@@ -4,6 +4,7 @@ mod advise;
 mod bench;
 mod calibrate;
 mod compare;
+mod components;
 mod console;
 mod doctor;
 mod fit;

@@ -1,7 +1,7 @@
 //! Models from a table of measurements: one for each subject.
 
 use crate::ground::{Column, Error, Record, Result, Table, TableOptions, is_among};
-use crate::results::{KnobColumns, Setting};
+use crate::results::{COMPONENTS, KnobColumns, PowerPart, PowerReading, Setting};
 use crate::stages::analysis::{
     Origin, Point, PowerProfile, Profile, fit_each, fit_throughput, power_subject,
     throughput_subject,
@@ -66,6 +66,32 @@ pub(crate) fn fit(
         power,
         throughput,
     })
+}
+
+/// The power of each component, from a table that [`fit`] takes.
+pub(crate) fn components(file: &Path, options: &TableOptions) -> Result<Vec<PowerPart>> {
+    let table = Table::read(file, options)?;
+    let settings = KnobColumns::new(&table, |name| is_among(name, &options.knobs)).settings()?;
+    let reading = |(record, setting): (Record, Setting)| {
+        let mut watts = [Some(record.number(Column::Watts)?); 4];
+        for (watts, (_, column)) in watts.iter_mut().zip(COMPONENTS).skip(1) {
+            *watts = table
+                .position(column)
+                .map_or(Ok(None), |index| record.number_at(index))?;
+        }
+        Ok(PowerReading {
+            observed_ghz: point_of(&table, record, &setting)?.observed_ghz,
+            ops_per_s: record.optional(Column::Throughput)?,
+            setting,
+            watts,
+        })
+    };
+    let readings: Vec<_> = table
+        .rows()
+        .zip(settings)
+        .map(reading)
+        .collect::<Result<_>>()?;
+    PowerPart::of(&readings).map_err(|error| Error::in_file(file, error))
 }
 
 /// The point of a line's `setting`. A frequency column must be filled in everywhere or nowhere.

@@ -6,6 +6,7 @@ mod from_table;
 mod group;
 mod locality;
 mod notice;
+mod power_parts;
 mod provenance;
 mod read;
 mod row;
@@ -20,7 +21,8 @@ pub use provenance::{Build, Machine};
 pub use row::{EnergySource, Row, Sample};
 pub(crate) use row::{FORMAT_VERSION, top_of_several};
 pub(crate) use {
-    command::*, group::*, notice::*, read::*, setting::*, simulated::*, store::*, verdict::*,
+    command::*, group::*, notice::*, power_parts::*, read::*, setting::*, simulated::*, store::*,
+    verdict::*,
 };
 
 /// The present moment, as stored files have it.

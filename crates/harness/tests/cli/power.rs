@@ -175,3 +175,71 @@ fn without_sockets_the_interval_covers_threads_that_are_spread_out() {
             && outcome.stderr.contains("no column sockets")
     );
 }
+
+#[test]
+fn components_recover_the_reports_instructions_and_the_energy_of_a_byte() {
+    let sandbox = Sandbox::with_cases(&["micro-instructions.csv", "micro-traverse.csv"]);
+    let rows = sandbox.rows("fit power --components micro-instructions.csv --out p.toml");
+    assert_eq!(rows.len(), 20);
+    for parts in rows.chunks(4) {
+        for (row, (component, watts)) in parts.iter().zip([
+            ("total", 36.0),
+            ("cpu", 10.0),
+            ("uncore", 20.0),
+            ("memory", 6.0),
+        ]) {
+            assert!(
+                row["component"] == component && row["warnings"] == serde_json::json!([]),
+                "{row}"
+            );
+            assert_near(number(row, "static_w"), watts, 0.002);
+            assert_near(number(row, "differences_static_w"), watts, 0.002);
+        }
+        let cpu = &parts[1];
+        assert_near(number(cpu, "socket_w_per_ghz"), 2.0, 0.002);
+        for name in ["a", "alpha", "b"] {
+            let published = number(cpu, &format!("published_{name}"));
+            assert_near(number(cpu, name), published, 0.01);
+            assert_near(number(cpu, &format!("differences_{name}")), published, 0.08);
+        }
+        assert!(parts[3]["alpha"].is_null() && parts[3]["published_a"].is_null());
+    }
+    let rows = sandbox.rows("fit power --components micro-traverse.csv --out t.toml");
+    assert!(rows.len() == 2 && rows[1]["component"] == "memory");
+    assert_near(number(&rows[1], "static_w"), 6.0, 1e-4);
+    assert_near(number(&rows[1], "joules_per_byte"), 0.4e-9, 1e-4);
+
+    sandbox.succeed("report micro-instructions.csv micro-traverse.csv --out page.html");
+    let page = sandbox.read("page.html");
+    for part in [
+        "Dynamic power of a thread",
+        "Power by access rate (memory)",
+        "<td>400 pJ</td>",
+    ] {
+        assert!(page.contains(part), "{part}");
+    }
+}
+
+#[test]
+fn an_exponent_that_noise_leaves_open_is_called_loose() {
+    let sandbox = Sandbox::new();
+    let is_loose = |noise: f64| {
+        let line = |step: u32| {
+            let (threads, ghz) = (1 + step % 4, [1.2, 1.8, 2.4, 3.0][step as usize / 4]);
+            let watts = 50.0 + 0.1 * f64::from(threads) * f64::powf(ghz, 2.5);
+            format!(
+                "{threads},{ghz},{}\n",
+                watts * (1.0 + noise * (2.4 * f64::from(step)).sin())
+            )
+        };
+        sandbox.write(
+            "runs.csv",
+            "threads,freq_ghz,watts\n".to_owned() + &String::from_iter((0..16).map(line)),
+        );
+        sandbox
+            .succeed("fit power runs.csv --out p.toml --overwrite")
+            .stderr
+            .contains("loose: any α")
+    };
+    assert_eq!([is_loose(0.0), is_loose(0.015)], [false, true]);
+}

@@ -29,6 +29,32 @@ pub(super) fn over_exponents<const N: usize>(
     best.map(|(exponent, solution)| (exponent, solution.coefficients))
 }
 
+pub(super) fn solve_at(samples: &[(Setting, f64)], exponent: f64) -> Option<Solution<5>> {
+    solve_relative(samples.iter().map(|&(setting, watts)| {
+        let (threads, sockets) = (f64::from(setting.threads), f64::from(setting.sockets));
+        let f = setting.frequency.0;
+        (
+            [
+                1.0,
+                threads * f.powf(exponent),
+                sockets * f,
+                threads,
+                sockets,
+            ],
+            watts,
+        )
+    }))
+}
+
+pub(super) fn model_of(
+    exponent: f64,
+    [fixed, scale, slope, per_thread, per_socket]: [f64; 5],
+) -> PowerModel {
+    PowerModel::new(Watts(fixed))
+        .with_active(slope, per_socket)
+        .with_dynamic(scale, exponent, per_thread)
+}
+
 impl Formula for PowerModel {
     type Output = Watts;
 }
@@ -38,31 +64,8 @@ impl sealed::Formula for PowerModel {
     const USUAL_ERROR: f64 = 0.02;
 
     fn fit(samples: &[(Setting, f64)]) -> Option<Self> {
-        let (exponent, [fixed, scale, slope, per_thread, per_socket]) =
-            over_exponents(|exponent| {
-                solve_relative(samples.iter().map(|&(setting, watts)| {
-                    let (threads, sockets, f) = (
-                        f64::from(setting.threads),
-                        f64::from(setting.sockets),
-                        setting.frequency.0,
-                    );
-                    (
-                        [
-                            1.0,
-                            threads * f.powf(exponent),
-                            sockets * f,
-                            threads,
-                            sockets,
-                        ],
-                        watts,
-                    )
-                }))
-            })?;
-        Some(
-            Self::new(Watts(fixed))
-                .with_active(slope, per_socket)
-                .with_dynamic(scale, exponent, per_thread),
-        )
+        let (exponent, coefficients) = over_exponents(|exponent| solve_at(samples, exponent))?;
+        Some(model_of(exponent, coefficients))
     }
 
     fn evaluate(&self, setting: Setting) -> f64 {

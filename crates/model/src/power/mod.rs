@@ -2,11 +2,13 @@
 
 mod components;
 mod differences;
+mod estimate;
 mod fitting;
 mod instructions;
 
 pub use components::{Breakdown, Components, TrafficModel};
 pub use differences::{Derivation, by_differences};
+pub use estimate::Estimate;
 pub use instructions::Instruction;
 
 use crate::{Gigahertz, Setting, Watts};

@@ -4,11 +4,12 @@ use super::answers::{answers_html, ratios_to_best};
 use super::chart::Figure;
 use super::figures::{Charts, optimal};
 use super::html::{folded, folded_table, list, markup, text};
+use super::power_parts::Chapter;
 use super::{accuracy, cells, set_up, simulated};
 use crate::ground::{Result, UNAVAILABLE, counted, grouped, optional, printable};
 use crate::results::{
-    EnergySource, Entrant, Group, Labeller, Results, Role, Row, Setting, Simulated, Verdict,
-    notices, warnings_of,
+    EnergySource, Entrant, Group, Labeller, PowerPart, PowerReading, Results, Role, Row, Setting,
+    Simulated, Verdict, notices, warnings_of,
 };
 use std::collections::HashMap;
 
@@ -43,6 +44,7 @@ impl Page {
         page.workloads(groups, verdicts)?;
         page.trends(groups)?;
         page.predictions(&results.rows, groups)?;
+        page.power_parts(groups)?;
         page.estimates(groups)?;
         page.simulations(&results.simulated)?;
         page.set_ups_and_method(groups);
@@ -134,6 +136,26 @@ impl Page {
             let (title, sentence) = ("Prediction against measurement", text("p", &sentence));
             self.section(title.into(), &sentence, || accuracy::figures(groups))?;
             self.html += &prediction_table(groups);
+        }
+        Ok(())
+    }
+
+    fn power_parts(&mut self, groups: &[Group]) -> Result<()> {
+        let rows = groups.iter().flat_map(|group| &group.rows);
+        let (title, readings) = (
+            "Power by component and cause",
+            Vec::from_iter(rows.filter_map(PowerReading::of)),
+        );
+        match PowerPart::of(&readings) {
+            Ok(parts) if parts.is_empty() => {}
+            Ok(parts) => {
+                let chapter = Chapter::of(&parts);
+                self.section(title.into(), &chapter.html(), || chapter.figures())?;
+            }
+            Err(error) => self.heading(
+                title.into(),
+                &text("p", &format!("No model fits: {error}.")),
+            ),
         }
         Ok(())
     }

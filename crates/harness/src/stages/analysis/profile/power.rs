@@ -3,7 +3,7 @@
 use super::{Findings, Point, clock_at, resources_of};
 use crate::ground::{distinct, significant};
 use crate::results::Setting;
-use perjoule_model::power::PowerModel;
+use perjoule_model::power::{Estimate, PowerModel};
 use perjoule_model::{Fit, FitError, Prediction, Watts};
 
 #[derive(Debug)]
@@ -132,6 +132,14 @@ impl PowerProfile {
             coefficients,
             formula,
         );
+        let watts = self
+            .points
+            .iter()
+            .map(|point| Watts(point.watts.unwrap_or(f64::NAN)));
+        let estimate = Estimate::of(&Vec::from_iter(
+            resources_of(&self.clocked).into_iter().zip(watts),
+        ));
+        (findings.warnings).extend(estimate.ok().and_then(|estimate| estimate.looseness()));
         findings.warnings.extend(self.turbo.map(|(listed, clock)| {
             format!("turbo: {listed} GHz is taken for turbo, at {clock:.2} GHz; to be sure of it, add a column freq_observed_ghz")
         }));
