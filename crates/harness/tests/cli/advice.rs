@@ -98,7 +98,7 @@ fn a_loop_around_advise_starts_from_nothing_and_finds_the_optimum() {
 #[test]
 fn a_calibrated_profile_picks_a_structure_and_the_leaders_are_verified() {
     let sandbox = Sandbox::new();
-    let calibrate = "calibrate --structure delta-set,crossbeam-seg --size 999 --seconds 0.01 --reps 1 --out p.toml";
+    let calibrate = "calibrate --structure delta-set,crossbeam-seg --size 999 --seconds 0.02 --reps 3 --out p.toml";
     let planned = number(
         &sandbox.rows(&format!("{calibrate} --dry-run"))[0],
         "combinations",
