@@ -32,7 +32,7 @@ pub use stack::{EliminationStack, TreiberStack};
 /// What [`simd_key!`] expands to. It is no part of the crate's interface.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::delta::{Image, Listed, OPEN, Part, bytes_of_field};
+    pub use crate::delta::{Image, Listed, OPEN, Part, bytes_of_field, decline_huge_pages};
 }
 
 #[cfg(doctest)]

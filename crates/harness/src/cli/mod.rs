@@ -130,6 +130,10 @@ fn run(command: Command, global: &Global) -> Result<ExitCode> {
         global.root.is_dir(),
         "--root {root} is not a folder; name the one that holds sys and dev"
     );
+    // Rivals must have the same pages, and only `delta-set` would ask for huge ones.
+    if std::env::var_os("PERJOULE_HUGE_PAGES").is_none() {
+        perjoule_structures::__private::decline_huge_pages();
+    }
     let console = &Console { json: global.json };
     if !matches!(command, Command::Restore | Command::Inner(_)) {
         repair_frequency(global, &command);

@@ -42,4 +42,5 @@ pub use key::code::Listed;
 pub use key::image::{Image, OPEN, Part, bytes_of_field};
 pub use line::Simd;
 pub use map::{Cursor, DeltaMap};
+pub use pool::decline_huge_pages;
 pub use set::DeltaSet;

@@ -8,9 +8,15 @@ use std::sync::OnceLock;
 
 pub(super) const HUGE_PAGE: usize = 2 << 20;
 
+static WANTED: OnceLock<bool> = OnceLock::new();
+
+/// For a benchmark whose other structures get none. It has no effect once a tree has asked.
+pub fn decline_huge_pages() {
+    let _ = WANTED.set(false);
+}
+
 /// Whether the system has such pages, and neither its owner nor the user declines them.
 pub(super) fn are_wanted() -> bool {
-    static WANTED: OnceLock<bool> = OnceLock::new();
     let setting =
         |name| std::fs::read_to_string(format!("/sys/kernel/mm/transparent_hugepage/{name}"));
     *WANTED.get_or_init(|| {

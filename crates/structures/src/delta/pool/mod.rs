@@ -8,6 +8,7 @@ mod huge_pages;
 
 use super::latch::Owner;
 use super::node::Header;
+pub use huge_pages::decline_huge_pages;
 use huge_pages::{HUGE_PAGE, Stretch};
 use std::alloc::{self, Layout};
 use std::ptr::NonNull;
