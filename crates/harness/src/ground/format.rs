@@ -35,6 +35,9 @@ pub(crate) fn significant(value: f64) -> String {
 
 /// Such as `12.3 µJ`.
 pub(crate) fn quantity(value: f64, unit: &str) -> String {
+    if value.is_nan() {
+        return UNAVAILABLE.into();
+    }
     let (prefix, factor) = prefix_for(value);
     format!("{} {prefix}{unit}", significant(value / factor))
 }
@@ -45,6 +48,9 @@ pub(crate) fn optional(value: Option<f64>, unit: &str) -> String {
 
 /// The ends of an interval around `value`, in the unit that [`quantity`] gives that.
 pub(crate) fn span(value: f64, low: f64, high: f64) -> String {
+    if value.is_nan() {
+        return UNAVAILABLE.into();
+    }
     [low, high]
         .map(|end| significant(end / prefix_for(value).1))
         .join("–")
@@ -136,6 +142,8 @@ mod tests {
         assert_eq!(quantity(53.0, "W"), "53.0 W");
         assert_eq!(quantity(0.0, "W"), "0 W");
         assert_eq!(optional(None, "W"), "n/a");
+        assert_eq!(quantity(f64::NAN, "W"), "n/a");
+        assert_eq!(span(f64::NAN, f64::NAN, f64::NAN), "n/a");
         assert_eq!(with_commas(4_194_303), "4,194,303");
     }
 }
