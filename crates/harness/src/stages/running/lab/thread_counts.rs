@@ -95,12 +95,11 @@ mod tests {
     #[ignore = "needs PERJOULE_DATA"]
     fn a_study_meets_every_landmark_of_real_machines() {
         let data = std::env::var("PERJOULE_DATA").expect("PERJOULE_DATA is not set");
+        // The EPYC recordings name neither sockets nor siblings; the test above has their shape.
         for (name, landmarks) in [
             ("xeon-e5-2695v2-2s", [1, 12, 24, 48]),
             ("hwloc-32intel64-2p8co2t+8ve", [1, 8, 16, 32]),
             ("hwloc-20em64t-hybrid-1p6c2t+2ca4co1t", [1, 6, 14, 20]),
-            ("epyc-9354-2s-acpi-cpufreq", [1, 32, 64, 128]),
-            ("epyc-9555-2s-amd-pstate-epp", [1, 64, 128, 256]),
         ] {
             let listing = fs::read(format!("{data}/sysfs/{name}.tsv")).unwrap();
             let order = dense_order(&String::from_utf8_lossy(&listing));
