@@ -170,6 +170,8 @@ pub struct Row {
     /// Queues that ran at several frequencies: the amount of that work, in clock cycles, which is
     /// the same at all of them. Such rows compete on this, and others on `work_ns`.
     pub work_cycles: Option<f64>,
+    /// Bytes a second that the whole machine read from and wrote to RAM, where its controllers count them.
+    pub dram_bytes_per_s: Option<f64>,
     /// Every recorded run, in order.
     #[serde(deserialize_with = "without_spare_room")]
     pub samples: Vec<Sample>,
@@ -215,6 +217,8 @@ pub struct Sample {
     /// Runs of one round were made close together, and are compared in pairs. Where it is
     /// `None`, a run's position stands for it.
     pub round: Option<u64>,
+    /// See [`Row::dram_bytes_per_s`].
+    pub dram_bytes_per_s: Option<f64>,
 }
 
 impl Row {

@@ -32,6 +32,7 @@ impl Sample {
             cache_misses_per_op: per_op(window.cache_misses),
             branch_misses_per_op: per_op(window.branch_misses),
             round: None,
+            dram_bytes_per_s: None,
             freq_observed_ghz: window.observed_ghz,
             disturbance: window.disturbance.clone(),
             energy_problem: energy
