@@ -340,8 +340,12 @@ fn mandelbrot(arguments: &MandelbrotArguments, global: &Global, console: &Consol
     let claim = |path| OutputFile::claim(path, arguments.common.folder.overwrite);
     let (image, mut drawn) = (arguments.image.as_deref().map(claim).transpose()?, None);
     measure(&arguments.common, global, console, |lab| {
-        let (rows, canvas) =
-            bench::mandelbrot(lab, &structures, &workload, arguments.common.race())?;
+        let (rows, canvas) = crate::jobs::mandelbrot::mandelbrot(
+            lab,
+            &structures,
+            &workload,
+            arguments.common.race(),
+        )?;
         drawn = Some(canvas);
         Ok(rows)
     })?;

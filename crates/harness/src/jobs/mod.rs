@@ -10,6 +10,7 @@ pub(crate) mod fit;
 pub(crate) mod folder;
 pub(crate) mod import;
 pub(crate) mod lab;
+pub(crate) mod mandelbrot;
 pub(crate) mod measure;
 pub(crate) mod myriad;
 pub(crate) mod predict;

@@ -1,12 +1,14 @@
 //! The second floor: settings, rows and their files. It knows nothing of how they were
 //! measured, or will be drawn.
 
+mod clock;
 mod command;
 mod from_table;
 mod group;
 mod locality;
 mod notice;
 mod power_parts;
+mod predicted;
 mod provenance;
 mod read;
 mod row;
@@ -21,8 +23,8 @@ pub use provenance::{Build, Machine};
 pub use row::{EnergySource, Row, Sample};
 pub(crate) use row::{FORMAT_VERSION, top_of_several};
 pub(crate) use {
-    command::*, group::*, notice::*, power_parts::*, read::*, setting::*, simulated::*, store::*,
-    verdict::*,
+    clock::*, command::*, group::*, notice::*, power_parts::*, read::*, setting::*, simulated::*,
+    store::*, verdict::*,
 };
 
 /// The present moment, as stored files have it.

@@ -1,7 +1,6 @@
 //! One combination's results. The field names are those of `results.jsonl`.
 
 use super::{BlocksPerSearch, Build, Machine};
-use perjoule_model::{OpsPerSecond, Prediction};
 use serde::{Deserialize, Deserializer, Serialize};
 use std::fmt;
 
@@ -94,6 +93,18 @@ pub struct Row {
     pub predicted_ops_per_s_low: Option<f64>,
     /// The high end of its 90 % interval.
     pub predicted_ops_per_s_high: Option<f64>,
+    /// The power that it expected. Where [`watts`](Self::watts) is estimated, this is by the same profile.
+    pub predicted_watts: Option<f64>,
+    /// The low end of its 90 % interval, if the model was fitted on measured power.
+    pub predicted_watts_low: Option<f64>,
+    /// The high end of that interval.
+    pub predicted_watts_high: Option<f64>,
+    /// The energy per operation that it expected.
+    pub predicted_joules_per_op: Option<f64>,
+    /// The low end of its 90 % interval. An estimate's covers the timing alone.
+    pub predicted_joules_per_op_low: Option<f64>,
+    /// The high end of that interval.
+    pub predicted_joules_per_op_high: Option<f64>,
     /// Total power: of packages, plus DRAM where it is measured, or of the node.
     pub watts: Option<f64>,
     /// Energy per operation.
@@ -247,15 +258,6 @@ impl Row {
     /// Over all threads. A table, or another tool's log, may not tell.
     pub(crate) fn cpu_seconds_per_op(&self) -> Option<f64> {
         Some(self.cpu_seconds / self.ops as f64).filter(|seconds| seconds.is_normal())
-    }
-
-    /// Stores `prediction` times `factor`.
-    pub(crate) fn set_predicted(&mut self, prediction: Prediction<OpsPerSecond>, factor: f64) {
-        [
-            self.predicted_ops_per_s,
-            self.predicted_ops_per_s_low,
-            self.predicted_ops_per_s_high,
-        ] = [prediction.value, prediction.low, prediction.high].map(|rate| Some(rate.0 * factor));
     }
 
     /// Differs between the combinations of one structure, and not between structures.

@@ -142,9 +142,7 @@ impl Row {
         }
         pooled.watts = median(rows, |row| row.watts);
         pooled.dynamic_w = median(rows, |row| row.dynamic_w);
-        pooled.predicted_ops_per_s = median(rows, |row| row.predicted_ops_per_s);
-        pooled.predicted_ops_per_s_low = median(rows, |row| row.predicted_ops_per_s_low);
-        pooled.predicted_ops_per_s_high = median(rows, |row| row.predicted_ops_per_s_high);
+        pooled.pool_predictions(rows);
         pooled.summarise_timing();
         pooled.summarise_energy();
         pooled.warnings.extend(pooled.sample_warnings());

@@ -82,7 +82,7 @@ fn power(
         Activity::ComputeBound
     };
     let (watts, name) =
-        Estimator::REFERENCE.watts(activity, model.busy_cores(point), point.freq_ghz);
+        Estimator::REFERENCE.watts(activity, model.busy_cores(point), model.clock(point));
     (Prediction::exact(Watts(watts)), name)
 }
 

@@ -16,6 +16,7 @@ const RESULTS: &[&str] = &[
     "run", "rep", "repetition", "trial", "date", "timestamp", "exit_status", "overhead_cpu_seconds", "tool",
     "rank", "pareto", "measure_next", "measured", "feasible", "extrapolates", "parameters", "question_parameters",
     "failed", "failure", "runs", "command_line", "span", "job", "work_cycles",
+    "retry_fraction", "backlog", "components", "predicted_ops_per_s", "predicted_watts", "predicted_joules_per_op",
 ];
 /// People write these knobs' values in any case.
 const KEYWORDS: [&str; 6] = [

@@ -1,14 +1,15 @@
 //! Predictions against the measurements that the models did not see.
 
 use super::chart::{Axis, Chart, Figure, Point, Scale, Series};
-use crate::ground::{counted, grouped};
+use super::html::folded_table;
+use crate::ground::{counted, grouped, optional};
 use crate::results::{Entrant, Group, Row};
 
 /// There are two, unless a file was edited.
 const MOST_MODES: usize = 8;
 
 /// A prediction's error relative to the measurement.
-pub(super) fn error_of(row: &Row) -> Option<f64> {
+fn error_of(row: &Row) -> Option<f64> {
     Some(row.predicted_ops_per_s? / row.ops_per_s - 1.0)
 }
 
@@ -127,4 +128,29 @@ pub(super) fn figures(groups: &[Group]) -> Vec<Figure> {
         ));
     }
     figures
+}
+
+pub(super) fn table(groups: &[Group]) -> String {
+    let mut lines = Vec::new();
+    for (group, row) in groups
+        .iter()
+        .flat_map(|group| group.rows.iter().map(move |row| (group, row)))
+    {
+        let [measured, predicted] = [Some(row.ops_per_s), row.predicted_ops_per_s]
+            .map(|rate| optional(rate, row.rate_unit()));
+        let error = error_of(row).map(|error| format!("{:+.1} %", 100.0 * error));
+        lines.extend(error.map(|error| {
+            vec![
+                group.title.clone(),
+                row.label.clone(),
+                measured,
+                predicted,
+                error,
+            ]
+        }));
+    }
+    folded_table(
+        &["Workload", "Setting", "Measured", "Predicted", "Error"],
+        &lines,
+    )
 }

@@ -6,7 +6,7 @@ use super::figures::{Charts, optimal};
 use super::html::{folded, folded_table, list, markup, text};
 use super::power_parts::Chapter;
 use super::{accuracy, cells, set_up, simulated};
-use crate::ground::{Result, UNAVAILABLE, counted, grouped, optional, printable};
+use crate::ground::{Result, UNAVAILABLE, counted, grouped, printable};
 use crate::results::{
     EnergySource, Entrant, Group, Labeller, PowerPart, PowerReading, Results, Role, Row, Setting,
     Simulated, Verdict, notices, warnings_of,
@@ -135,7 +135,7 @@ impl Page {
         if let Some(sentence) = accuracy(rows) {
             let (title, sentence) = ("Prediction against measurement", text("p", &sentence));
             self.section(title.into(), &sentence, || accuracy::figures(groups))?;
-            self.html += &prediction_table(groups);
+            self.html += &accuracy::table(groups);
         }
         Ok(())
     }
@@ -269,31 +269,6 @@ impl Page {
         };
         (1..).zip(&self.figures).map(file).collect()
     }
-}
-
-fn prediction_table(groups: &[Group]) -> String {
-    let mut lines = Vec::new();
-    for (group, row) in groups
-        .iter()
-        .flat_map(|group| group.rows.iter().map(move |row| (group, row)))
-    {
-        let [measured, predicted] = [Some(row.ops_per_s), row.predicted_ops_per_s]
-            .map(|rate| optional(rate, row.rate_unit()));
-        let error = accuracy::error_of(row).map(|error| format!("{:+.1} %", 100.0 * error));
-        lines.extend(error.map(|error| {
-            vec![
-                group.title.clone(),
-                row.label.clone(),
-                measured,
-                predicted,
-                error,
-            ]
-        }));
-    }
-    folded_table(
-        &["Workload", "Setting", "Measured", "Predicted", "Error"],
-        &lines,
-    )
 }
 
 fn all_figures(group: &Group) -> String {

@@ -57,6 +57,9 @@ pub(super) fn cells(labeller: &Labeller, rows: &[&Entrant]) -> (Vec<String>, Vec
     column(&labelled(&format!("Energy/{op}"), rows), false, &|row| {
         Some(quantity(row.joules_per_op?, "J"))
     });
+    column(&format!("Predicted/{op}"), true, &|row| {
+        Some(quantity(row.region.and(row.predicted_joules_per_op)?, "J"))
+    });
     type Count = fn(&Row) -> Option<f64>;
     let counts: [(&str, Count); 4] = [
         ("Lines/search", |row| row.blocks_per_search.of_64),

@@ -208,8 +208,9 @@ impl Runner<'_> {
             true => (row.cpu_seconds / row.seconds, row.sockets.min(row.threads)),
             false => (row.threads.min(row.machine.cpus) as f64, row.sockets),
         };
+        let ghz = crate::results::real_clock(row.freq_ghz, row.freq_observed_ghz);
         let estimates = [Activity::MemoryBound, Activity::ComputeBound]
-            .map(|activity| estimator.shares(activity, busy, sockets.max(1), row.freq_ghz));
+            .map(|activity| estimator.shares(activity, busy, sockets.max(1), ghz));
         if let Some((shares, _)) = estimates.into_iter().find(|one| one.1 == *made_with) {
             row.watts = Some(shares.iter().sum());
             [row.static_w, row.active_w, row.dynamic_w] = shares.map(Some);

@@ -1,17 +1,8 @@
 //! The clock that a requested frequency gives. Under turbo or a power limit it is another.
 
 use super::Point;
+use crate::results::snapped;
 use perjoule_model::{Gigahertz, Summary};
-
-/// An observation this near to the request only confirms it.
-const CONFIRMS: f64 = 0.01;
-
-pub(super) fn snapped(observed: f64, requested: f64) -> f64 {
-    match (observed / requested - 1.0).abs() < CONFIRMS {
-        true => requested,
-        false => observed,
-    }
-}
 
 /// What `points` say of the clock at `ghz`: observed, interpolated between the frequencies that
 /// ran, or else as the request's own form suggests. Turbo falls as `threads` rise.

@@ -1,7 +1,7 @@
 //! A setting as the models take it: a subject, which gets a model of its own, and a point.
 
-use super::clocks::{clock_at, snapped};
-use crate::results::{EnergySource, Role, Row, Setting};
+use super::clocks::clock_at;
+use crate::results::{EnergySource, Role, Row, Setting, snapped};
 use perjoule_model::{Coverage, Gigahertz, Setting as Resources};
 use std::collections::HashMap;
 

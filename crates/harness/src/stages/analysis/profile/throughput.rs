@@ -134,6 +134,11 @@ impl ThroughputProfile {
             .map(|(_, throughput, _)| throughput)
     }
 
+    /// The clock that the frequency of `point` gave in the runs.
+    pub(crate) fn clock(&self, point: &Point) -> Option<f64> {
+        (point.freq_ghz).map(|ghz| super::clock_at(&self.points, ghz, Some(point.threads)))
+    }
+
     /// The cores that are busy at `point`, going by the nearest run. Parked threads leave some idle.
     pub(crate) fn busy_cores(&self, point: &Point) -> f64 {
         let distance = |other: &Point| {

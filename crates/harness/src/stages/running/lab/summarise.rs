@@ -66,7 +66,8 @@ impl Lab {
                 if row.wait == Some(Wait::Park.to_string()) {
                     busy = busy.min(row.cpu_seconds / row.seconds);
                 }
-                let (shares, profile) = estimator.shares(activity, busy, row.sockets, row.freq_ghz);
+                let ghz = crate::results::real_clock(row.freq_ghz, row.freq_observed_ghz);
+                let (shares, profile) = estimator.shares(activity, busy, row.sockets, ghz);
                 [row.static_w, row.active_w, row.dynamic_w] = shares.map(Some);
                 (row.watts, row.energy_profile) = (Some(shares.iter().sum()), Some(profile));
                 row.energy_source = Some(EnergySource::Estimated);

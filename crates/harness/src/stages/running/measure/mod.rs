@@ -146,8 +146,9 @@ impl Instruments<'_> {
                 let threads = row.cpu_seconds / row.seconds;
                 // The scheduler spreads threads over the sockets.
                 let sockets = (threads.round() as usize).clamp(1, self.topology.sockets());
+                let ghz = crate::results::real_clock(row.freq_ghz, row.freq_observed_ghz);
                 let (shares, profile) =
-                    estimator.shares(Activity::ComputeBound, threads, sockets, row.freq_ghz);
+                    estimator.shares(Activity::ComputeBound, threads, sockets, ghz);
                 row.energy.total_j = Some(shares.iter().sum::<f64>() * row.seconds);
                 (row.energy_profile, row.energy_scope) = (Some(profile), estimator.scope());
                 row.energy_source = Some(EnergySource::Estimated);
