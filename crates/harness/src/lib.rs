@@ -27,7 +27,7 @@ mod stages;
 
 pub use ground::Error;
 pub use perjoule_structures::Collection;
-pub use results::{BlocksPerSearch, Build, EnergySource, Machine, Row, Sample};
+pub use results::{BlocksPerSearch, Build, Delivery, EnergySource, Machine, Row, Sample};
 pub use stages::running::{ConcurrentSet, Kind, Structure, catalogue};
 pub use stages::running::{Keys, Lab, LabOptions, Mode, QueueWorkload, SetWorkload, Wait};
 

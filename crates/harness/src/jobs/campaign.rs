@@ -8,8 +8,8 @@ use crate::ground::{Error, Result};
 use crate::results::{Row, Setting};
 use crate::stages::analysis::Profile;
 use crate::stages::running::{
-    Kind, Lab, MicroWorkload, Mode, QueueWorkload, SetWorkload, Structure, WARM_UP_SCALE, Wait,
-    catalogue,
+    Heats, Kind, Lab, MicroWorkload, Mode, QueueWorkload, SetWorkload, Structure, WARM_UP_SCALE,
+    Wait, catalogue,
 };
 
 /// Most telling first: our set and queue, the fastest comparison-based and radix peers, the
@@ -186,13 +186,17 @@ impl<'a> Campaign<'a> {
             + self.sets.len() as f64 * size * FILL_SECONDS_PER_KEY
     }
 
-    /// Measures, and passes all rows so far to `save` now and then. Held-out points are
-    /// interleaved with the others, so that drift is not blamed on the models.
+    /// Measures, and passes all rows so far to `save` now and then.
     pub(crate) fn run(
         &self,
         race: Option<Race>,
         save: impl FnMut(Vec<Row>) -> Result<()>,
     ) -> Result<Vec<Row>> {
+        schedule(race, self.heats()?, save)
+    }
+
+    /// Held-out points are interleaved with the others, so that drift is not blamed on the models.
+    pub(crate) fn heats(&self) -> Result<Vec<Heats<'_>>> {
         let sets =
             (!self.sets.is_empty()).then(|| self.lab.set_heats(&self.sets, &self.set_workload));
         let queues = self
@@ -200,11 +204,7 @@ impl<'a> Campaign<'a> {
             .iter()
             .filter(|_| !self.queues.is_empty());
         let queues = queues.map(|workload| self.lab.queue_heats(&self.queues, workload));
-        schedule(
-            race,
-            sets.into_iter().chain(queues).collect::<Result<_>>()?,
-            save,
-        )
+        sets.into_iter().chain(queues).collect()
     }
 
     /// More runs for the queues' models: on several sockets, the latencies of compare-and-swap;
@@ -239,6 +239,7 @@ impl<'a> Campaign<'a> {
                 seconds: usual.seconds.max(work_ns * 1e-7),
                 mode,
                 waits: Vec::from_iter(model.subject.parsed("wait")?),
+                ..usual.clone()
             };
             rows.extend(
                 self.lab

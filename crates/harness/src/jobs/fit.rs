@@ -42,9 +42,8 @@ pub(crate) fn fit(
         Quantity::Power => power_point(&table, record, setting),
         Quantity::Throughput => throughput_point(&table, record, setting),
     };
-    let points: Vec<_> = table
-        .rows()
-        .zip(&settings)
+    let points: Vec<_> = flat_out(&table, &settings)?
+        .into_iter()
         .map(point)
         .collect::<Result<_>>()?;
     columns.warn_of_pooling(&settings, |name| {
@@ -68,11 +67,34 @@ pub(crate) fn fit(
     })
 }
 
+/// The lines that did not run at a fixed load, with their `settings`. The others' throughput is
+/// the rate that was asked for, and their power is in part the load generator's.
+fn flat_out<'a>(
+    table: &'a Table,
+    settings: &'a [Setting],
+) -> Result<Vec<(Record<'a>, &'a Setting)>> {
+    let mut lines = Vec::from_iter(table.rows().zip(settings));
+    lines.retain(|(_, setting)| setting.get("arrival_rate").is_none());
+    match settings.len() - lines.len() {
+        0 => {}
+        _ if lines.is_empty() => {
+            let cause = "all its rows ran at a fixed load, which no model describes; measure without --rate";
+            return Err(Error::in_file(table.path(), cause));
+        }
+        count => tracing::warn!(
+            "{}: the rows at a fixed load, {count} of {}, are left out, as no model describes them",
+            table.path().display(),
+            settings.len()
+        ),
+    }
+    Ok(lines)
+}
+
 /// The power of each component, from a table that [`fit`] takes.
 pub(crate) fn components(file: &Path, options: &TableOptions) -> Result<Vec<PowerPart>> {
     let table = Table::read(file, options)?;
     let settings = KnobColumns::new(&table, |name| is_among(name, &options.knobs)).settings()?;
-    let reading = |(record, setting): (Record, Setting)| {
+    let reading = |(record, setting): (Record, &Setting)| {
         let mut watts = [Some(record.number(Column::Watts)?); 4];
         for (watts, (_, column)) in watts.iter_mut().zip(COMPONENTS).skip(1) {
             *watts = table
@@ -80,15 +102,14 @@ pub(crate) fn components(file: &Path, options: &TableOptions) -> Result<Vec<Powe
                 .map_or(Ok(None), |index| record.number_at(index))?;
         }
         Ok(PowerReading {
-            observed_ghz: point_of(&table, record, &setting)?.observed_ghz,
+            observed_ghz: point_of(&table, record, setting)?.observed_ghz,
             ops_per_s: record.optional(Column::Throughput)?,
-            setting,
+            setting: setting.clone(),
             watts,
         })
     };
-    let readings: Vec<_> = table
-        .rows()
-        .zip(settings)
+    let readings: Vec<_> = flat_out(&table, &settings)?
+        .into_iter()
         .map(reading)
         .collect::<Result<_>>()?;
     PowerPart::of(&readings).map_err(|error| Error::in_file(file, error))

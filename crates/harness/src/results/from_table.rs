@@ -38,7 +38,12 @@ const APART: [&str; 6] = [
     "seconds",
     "ops",
 ];
-const FLAGS: [&str; 3] = ["fixed_iterations", "lengthened", "machine_virtual_machine"];
+const FLAGS: [&str; 4] = [
+    "fixed_iterations",
+    "lengthened",
+    "sustained",
+    "machine_virtual_machine",
+];
 
 /// A field of a row that the table has a column for.
 struct Field {

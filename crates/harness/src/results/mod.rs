@@ -5,6 +5,7 @@ mod clock;
 mod command;
 mod from_table;
 mod group;
+mod load;
 mod locality;
 mod notice;
 mod power_parts;
@@ -18,6 +19,8 @@ mod store;
 mod summary;
 mod verdict;
 
+pub use load::Delivery;
+pub(crate) use load::ITEMS_FOR_PERCENTILES;
 pub use locality::BlocksPerSearch;
 pub use provenance::{Build, Machine};
 pub use row::{EnergySource, Row, Sample};

@@ -1,6 +1,6 @@
 //! One combination's results. The field names are those of `results.jsonl`.
 
-use super::{BlocksPerSearch, Build, Machine};
+use super::{BlocksPerSearch, Build, Delivery, Machine};
 use serde::{Deserialize, Deserializer, Serialize};
 use std::fmt;
 
@@ -55,7 +55,7 @@ pub struct Row {
     pub work_ns: Option<f64>,
     /// Queues: `dedicated` or `mixed`.
     pub mode: Option<String>,
-    /// Queues and Mandelbrot: `spin`, `backoff` or `park`.
+    /// Queues and Mandelbrot: `spin`, `backoff` or `park`; `None` where a channel waited in its own way.
     pub wait: Option<String>,
     /// Mandelbrot: a region's width in pixels.
     pub region: Option<usize>,
@@ -131,7 +131,7 @@ pub struct Row {
     pub ops: u64,
     /// The length of a run.
     pub seconds: f64,
-    /// CPU time of all threads in a run.
+    /// CPU time of all threads in a run, without [`pacing_cpu_seconds`](Self::pacing_cpu_seconds).
     pub cpu_seconds: f64,
     /// Whether runs were made longer than asked, for the energy counters' sake or because one did nothing.
     pub lengthened: bool,
@@ -183,6 +183,21 @@ pub struct Row {
     pub work_cycles: Option<f64>,
     /// Bytes a second that the whole machine read from and wrote to RAM, where its controllers count them.
     pub dram_bytes_per_s: Option<f64>,
+    /// Queues at a fixed load: the items that arrived a second, over all producers.
+    pub arrival_rate: Option<f64>,
+    /// The receivers' delay budget at that load, if the structure takes one.
+    pub max_delay_us: Option<f64>,
+    /// Whether most runs kept up with the arrivals. If not, the row never wins.
+    pub sustained: Option<bool>,
+    /// The median time from when an item was due until a consumer had it.
+    pub latency_p50_ns: Option<f64>,
+    /// The 99th percentile of that time.
+    pub latency_p99_ns: Option<f64>,
+    /// The consumers' part of [`cpu_seconds`](Self::cpu_seconds). The rest is the producers' sending.
+    pub consumer_cpu_seconds: Option<f64>,
+    /// CPU time that producers spent waiting for items to be due. It is the load generator's,
+    /// so it is left out of `cpu_seconds` and of estimated energy.
+    pub pacing_cpu_seconds: Option<f64>,
     /// Every recorded run, in order.
     #[serde(deserialize_with = "without_spare_room")]
     pub samples: Vec<Sample>,
@@ -203,7 +218,7 @@ pub struct Sample {
     pub ops: u64,
     /// Their rate.
     pub ops_per_s: f64,
-    /// CPU time of all threads.
+    /// See [`Row::cpu_seconds`].
     pub cpu_seconds: f64,
     /// See [`Row::watts`].
     pub watts: Option<f64>,
@@ -230,6 +245,8 @@ pub struct Sample {
     pub round: Option<u64>,
     /// See [`Row::dram_bytes_per_s`].
     pub dram_bytes_per_s: Option<f64>,
+    /// At a fixed load: latencies, and whose the CPU time was.
+    pub delivery: Option<Delivery>,
 }
 
 impl Row {

@@ -33,6 +33,7 @@ impl Row {
         self.cpu_seconds = median(samples, |sample| Some(sample.cpu_seconds)).unwrap_or_default();
         self.cache_misses_per_op = median(samples, |sample| sample.cache_misses_per_op);
         self.branch_misses_per_op = median(samples, |sample| sample.branch_misses_per_op);
+        self.summarise_load();
     }
 
     /// An estimated row keeps its power. Any other takes that of its samples.
@@ -83,7 +84,8 @@ impl Row {
         let disturbed = affected("disturbed", |sample| &sample.disturbance)
             .filter(|_| 5 * count >= self.samples.len());
         let unmetered = affected("without complete energy", |sample| &sample.energy_problem);
-        disturbed.into_iter().chain(unmetered).collect()
+        let doubts = disturbed.into_iter().chain(unmetered);
+        self.load_warnings().into_iter().chain(doubts).collect()
     }
 
     /// One row for each setting, with the samples of all its rows.
@@ -113,6 +115,7 @@ impl Row {
             core_w: self.core_w,
             uncore_w: self.uncore_w,
             dram_w: self.dram_w,
+            delivery: self.as_delivery(),
             ..Sample::default()
         }
     }

@@ -17,6 +17,7 @@ const RESULTS: &[&str] = &[
     "rank", "pareto", "measure_next", "measured", "feasible", "extrapolates", "parameters", "question_parameters",
     "failed", "failure", "runs", "command_line", "span", "job", "work_cycles",
     "retry_fraction", "backlog", "components", "predicted_ops_per_s", "predicted_watts", "predicted_joules_per_op",
+    "sustained", "latency_p50_ns", "latency_p99_ns", "consumer_cpu_seconds", "pacing_cpu_seconds",
 ];
 /// People write these knobs' values in any case.
 const KEYWORDS: [&str; 6] = [

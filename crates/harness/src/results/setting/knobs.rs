@@ -49,6 +49,7 @@ pub(super) static KNOBS: &[Declaration] = knobs! {
     "threads", Choice, Always, "threads", "", |count, _| format!(" on {}", some(count, "thread")), |row| count(row.threads);
     "freq_ghz", Choice, IF_SET, "frequency", "GHz", |ghz, _| format!(" at {ghz} GHz"), |row| number(row.freq_ghz?);
     "wait", Choice, Unless(&["backoff"]), "wait", "", |wait, _| format!(" with {wait}"), |row| word(row.wait.as_ref()?);
+    "max_delay_us", Choice, Unless(&["0"]), "delay budget", "µs", budget, |row| number(row.max_delay_us?);
     "placement", Choice, Unless(&["dense", "none"]), "placement", "", |cpus, _| format!(", placement {cpus}"), |row| word(&row.placement);
     "sockets", Choice, IfNeeded, "sockets", "", |count, _| format!(", {}", some(count, "socket")), |row| count(row.sockets);
     "stride_bytes", Choice, IfNeeded, "stride", "bytes", |bytes, _| format!(", stride of {bytes} bytes"), |row| count(row.stride_bytes?);
@@ -59,6 +60,7 @@ pub(super) static KNOBS: &[Declaration] = knobs! {
     "keys", Question, IF_SET, "keys", "", keys, |row| word(row.keys.as_ref()?);
     "update_percent", Question, IF_SET, "update rate", "%", |percent, _| format!(", {percent} % updates"), |row| number(row.update_percent?);
     "mode", Question, IF_SET, "mode", "", |mode, _| format!(", {mode} threads"), |row| word(row.mode.as_ref()?);
+    "arrival_rate", Question, IF_SET, "arrival rate", "items/s", arrivals, |row| number(row.arrival_rate?);
     "work_ns", Question, IF_SET, "work per item", "ns", |ns, _| format!(", {ns} ns of work"), |row| number(row.work_ns.filter(|_| row.work_cycles.is_none())?);
     "work_cycles", Question, IF_SET, "work per item", "cycles", |cycles, _| format!(", {cycles} cycles of work"), |row| number(row.work_cycles?);
     "consumer_work_ns", Question, IF_SET, "consumers' work", "ns", |ns, _| format!(", {ns} ns for consumers"), |_| None;
@@ -123,6 +125,18 @@ fn keys(keys: &Value, named: &Setting) -> String {
         Some((_, Some(size))) => format!(", {} {keys} keys", with_commas(size)),
         Some((size, None)) => format!(", {size} {keys} keys"),
     }
+}
+
+fn budget(microseconds: &Value, _: &Setting) -> String {
+    match microseconds.whole() {
+        Some(0) => ", no budget".into(),
+        _ => format!(", {microseconds} µs budget"),
+    }
+}
+
+fn arrivals(rate: &Value, _: &Setting) -> String {
+    let rate = rate.whole().map_or(rate.to_string(), with_commas);
+    format!(", {rate} items/s")
 }
 
 fn iterations(fixed: &Value, _: &Setting) -> String {

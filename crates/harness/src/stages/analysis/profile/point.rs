@@ -75,7 +75,7 @@ impl Point {
             observed_ghz: row.freq_observed_ghz.filter(|_| row.freq_ghz.is_some()),
             // Other threads leave their CPU only when they are pushed off it.
             busy_share: Some(row.cpu_seconds / row.seconds / row.threads as f64)
-                .filter(|share| row.wait.as_deref() == Some("park") && *share > 0.0)
+                .filter(|share| row.may_sleep() && *share > 0.0)
                 .map(|share| share.min(1.0)),
             ..Self::at(&Setting::of(row))
         }

@@ -4,7 +4,7 @@ use super::Lab;
 use super::team::Run;
 use crate::ground::counted;
 use crate::results::{EnergySource, Row, Sample};
-use crate::stages::running::{Activity, EnergyBasis, Wait};
+use crate::stages::running::{Activity, EnergyBasis};
 
 use perjoule_model::Summary;
 use perjoule_platform::energy::Joules;
@@ -32,6 +32,7 @@ impl Sample {
             cache_misses_per_op: per_op(window.cache_misses),
             branch_misses_per_op: per_op(window.branch_misses),
             round: None,
+            delivery: run.delivery,
             dram_bytes_per_s: None,
             freq_observed_ghz: window.observed_ghz,
             disturbance: window.disturbance.clone(),
@@ -63,7 +64,7 @@ impl Lab {
             EnergyBasis::Estimated { estimator, .. } => {
                 let mut busy = distinct(|cpu| cpu.id) as f64;
                 // Otherwise, missing CPU time is a disturbance, and no saving.
-                if row.wait == Some(Wait::Park.to_string()) {
+                if row.may_sleep() {
                     busy = busy.min(row.cpu_seconds / row.seconds);
                 }
                 let ghz = crate::results::real_clock(row.freq_ghz, row.freq_observed_ghz);

@@ -3,7 +3,7 @@
 use super::Clock;
 use super::disturbance::{SystemClocks, ThreadClocks, diagnose};
 use crate::ground::{Error, Result};
-use crate::results::BlocksPerSearch;
+use crate::results::{BlocksPerSearch, Delivery};
 use crossbeam_utils::CachePadded;
 use perjoule_platform::affinity;
 use perjoule_platform::energy::{Energy, Meter};
@@ -62,6 +62,7 @@ pub(crate) struct Run {
     pub(crate) window: Window,
     pub(crate) ops: u64,
     pub(crate) blocks: [BlocksPerSearch; 2],
+    pub(crate) delivery: Option<Delivery>,
 }
 
 impl Run {
@@ -70,6 +71,7 @@ impl Run {
             window,
             ops,
             blocks: Default::default(),
+            delivery: None,
         }
     }
 }
