@@ -1,13 +1,20 @@
-//! What every queue, stack and bag must do, run on each of ours. Sets are in [`sets`].
+//! What every queue, stack and bag must do, run on each of ours. Sets are in [`sets`],
+//! and what only a channel does is in [`channel`].
 
 mod allocator;
 mod behaviour;
+mod channel;
 mod memory;
 mod sets;
 mod stall;
 
-use perjoule_structures::{self as types, Collection};
+use perjoule_structures::Collection;
 use perjoule_testing::keeps_order;
+
+mod types {
+    pub use crate::channel::BoundedChannel;
+    pub use perjoule_structures::*;
+}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Kind {
@@ -75,7 +82,7 @@ macro_rules! suite {
         }
     )*};
 }
-perjoule_structures::__collections!(suite,);
+perjoule_structures::__collections!(suite, BoundedChannel, "channel", Queue, BLOCKING, "ours";);
 
 trait NeitherSendNorSync<Candidate> {
     fn holds() {}

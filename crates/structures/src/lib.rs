@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod bag;
+pub mod channel;
 mod collection;
 mod delta;
 mod elimination;
@@ -21,8 +22,8 @@ pub use bag::{Bag, EdTree};
 pub use collection::Collection;
 pub use delta::{Cursor, DeltaMap, DeltaSet, Simd, iter};
 pub use queue::{
-    BasketsQueue, BlockQueue, EliminationQueue, GidenstamQueue, MichaelScottQueue, TwoLockQueue,
-    ValoisQueue,
+    BasketsQueue, BlockQueue, BlockQueueIntoIter, EliminationQueue, GidenstamQueue,
+    MichaelScottQueue, TwoLockQueue, ValoisQueue,
 };
 // Its positions share a word with a pointer, and must never wrap.
 #[cfg(target_pointer_width = "64")]

@@ -1,7 +1,7 @@
 //! Linearizable FIFO queues for any number of producers and consumers.
 
 mod baskets;
-mod block;
+pub(crate) mod block;
 mod elimination;
 mod gidenstam;
 mod michael_scott;
@@ -11,7 +11,7 @@ mod two_lock;
 mod valois;
 
 pub use baskets::BasketsQueue;
-pub use block::BlockQueue;
+pub use block::{BlockQueue, BlockQueueIntoIter};
 pub use elimination::EliminationQueue;
 pub use gidenstam::GidenstamQueue;
 pub use michael_scott::MichaelScottQueue;

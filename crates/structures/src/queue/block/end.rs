@@ -1,9 +1,10 @@
 //! One end of a block queue: a spin lock, and what it guards, on one cache line.
 
-use super::Block;
-use crate::sync::atomic::AtomicPtr;
-use crate::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
-use crate::sync::{MODEL_CHECKING, SyncWord, Waiter};
+use super::pacer::Pacer;
+use crate::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use crate::sync::atomic::{AtomicPtr, Ordering};
+use crate::sync::{MODEL_CHECKING, SyncWord, Waiter, constant};
+use crossbeam_utils::CachePadded;
 use std::ops::Deref;
 
 /// Pauses after a first conflict, about a microsecond. Meanwhile the winner has the cache
@@ -19,91 +20,142 @@ fn thread_tag() -> u64 {
     TAG.with(|tag| std::ptr::from_ref(tag).addr() as u64)
 }
 
-pub(super) struct End<T> {
+pub(crate) struct End<T> {
+    line: CachePadded<Line<T>>,
+    pacer: CachePadded<Pacer>,
+}
+
+pub(super) struct Line<T> {
     /// `LOCKED`, or the tag of the thread that held the lock last.
     holder: SyncWord,
     /// Items that have passed this end. At the back, storing it publishes them.
     pub(super) count: SyncWord,
-    /// The block with the last of those, or the very first block.
-    pub(super) block: AtomicPtr<Block<T>>,
-    /// At the front: a count that the back has had. Pops up to it need not look there.
-    pub(super) known_pushed: SyncWord,
+    /// The slots of the block with the last of those.
+    pub(super) slots: AtomicPtr<T>,
+    /// A count that the other end has had. What it allows needs no look there.
+    pub(super) known: SyncWord,
 }
 
-pub(super) struct Held<'a, T>(&'a End<T>);
+/// The right to work at an end.
+pub(super) struct Held<'a, T> {
+    end: &'a End<T>,
+    has_lock: bool,
+}
 
 impl<T> End<T> {
-    pub(super) fn new(block: *mut Block<T>) -> Self {
-        Self {
-            holder: SyncWord::new(0),
-            count: SyncWord::new(0),
-            block: AtomicPtr::new(block),
-            known_pushed: SyncWord::new(0),
+    constant! {
+        pub(super) fn new() -> Self {
+            Self {
+                line: CachePadded::new(Line {
+                    holder: SyncWord::new(0),
+                    count: SyncWord::new(0),
+                    slots: AtomicPtr::new(std::ptr::null_mut()),
+                    known: SyncWord::new(0),
+                }),
+                pacer: CachePadded::new(Pacer::new()),
+            }
         }
     }
 
     #[inline(always)]
     pub(super) fn lock(&self) -> Held<'_, T> {
-        if self.holder.swap(LOCKED, SeqCst) == LOCKED {
+        if self.line.holder.swap(LOCKED, SeqCst) == LOCKED {
             self.lock_contended();
         }
-        Held(self)
+        let (end, has_lock) = (self, true);
+        Held { end, has_lock }
+    }
+
+    /// # Safety
+    ///
+    /// All other uses of this end must happen before this one or after it.
+    #[inline(always)]
+    pub(super) unsafe fn own(&self) -> Held<'_, T> {
+        let (end, has_lock) = (self, false);
+        Held { end, has_lock }
+    }
+
+    /// Forgets who held the lock, for an end that will be used without it.
+    pub(crate) fn forget_holder(&self) {
+        let forget = |holder| (holder != LOCKED).then_some(0);
+        let _ = self.line.holder.fetch_update(SeqCst, Relaxed, forget);
     }
 
     #[cold]
     fn lock_contended(&self) {
-        let mut waiter = Waiter::default();
+        let (holder, mut waiter) = (&self.line.holder, Waiter::default());
         loop {
             (0..FIRST_PAUSES).for_each(|_| std::hint::spin_loop());
             waiter.wait();
-            if self.holder.load(Relaxed) != LOCKED && self.holder.swap(LOCKED, SeqCst) != LOCKED {
+            if holder.load(Relaxed) != LOCKED && holder.swap(LOCKED, SeqCst) != LOCKED {
                 return;
             }
         }
     }
 
-    /// Whether the calling thread was the last to hold the lock. It is only a hint.
     #[inline(always)]
-    pub(super) fn was_last_held_here(&self) -> bool {
-        MODEL_CHECKING || self.holder.load(Relaxed) == thread_tag()
+    pub(super) fn count(&self, order: Ordering) -> u64 {
+        self.line.count.load(order)
     }
 
     /// The count, if it is past `seen`. If not, it was `seen` at some moment of this call
-    /// at which no operation was under way here.
+    /// at which the lock was free.
     ///
-    /// A push ends with plain stores, which others may see only after it has returned.
+    /// An operation ends with plain stores, which others may see only after it has returned.
     /// They do see it take the lock, so a locked end is waited for.
     #[inline]
-    pub(super) fn count_past(&self, seen: u64) -> Option<u64> {
+    pub(crate) fn count_past(&self, seen: u64) -> Option<u64> {
         let mut waiter = Waiter::default();
         loop {
-            let is_locked = self.holder.load(SeqCst) == LOCKED;
-            match self.count.load(SeqCst) {
-                count if count != seen => return Some(count),
+            let is_locked = self.line.holder.load(SeqCst) == LOCKED;
+            match self.count(SeqCst) {
+                count if count > seen => return Some(count),
                 _ if is_locked => waiter.wait(),
                 _ => return None,
             }
         }
     }
+
+    /// Brings `known` up to date, for the holder of this end, and says whether it grew.
+    ///
+    /// Only an end that `is_stuck` waits for the other. A queue is never both full and empty,
+    /// so the two cannot wait for each other.
+    #[inline(always)]
+    pub(super) fn look_at(&self, other: &Self, is_stuck: bool, capacity: u64) -> bool {
+        let seen = self.line.known.load(Relaxed);
+        let found = match is_stuck {
+            true => other.count_past(seen),
+            false => Some(other.count(Acquire)).filter(|&found| found > seen),
+        };
+        let Some(mut found) = found else {
+            self.pacer.note_nothing_new();
+            return false;
+        };
+        if !MODEL_CHECKING && other.line.holder.load(Relaxed) != thread_tag() {
+            found = (self.pacer).pace(seen, found, capacity, || other.count(Acquire));
+        }
+        self.line.known.store(found, Relaxed);
+        true
+    }
 }
 
 impl<T> Deref for Held<'_, T> {
-    type Target = End<T>;
+    type Target = Line<T>;
 
     #[inline(always)]
-    fn deref(&self) -> &End<T> {
-        self.0
+    fn deref(&self) -> &Line<T> {
+        &self.end.line
     }
 }
 
 impl<T> Drop for Held<'_, T> {
     #[inline(always)]
     fn drop(&mut self) {
-        if MODEL_CHECKING {
+        match self.has_lock {
             // Loom does not order a plain store after a waiter's failed exchange, as hardware does.
-            self.0.holder.swap(thread_tag(), Release);
-        } else {
-            self.0.holder.store(thread_tag(), Release);
+            true if MODEL_CHECKING => _ = self.holder.swap(0, Release),
+            true => self.holder.store(thread_tag(), Release),
+            false => {}
         }
     }
 }

@@ -1,83 +1,116 @@
-//! Keeping consumers a little behind a stream of pushes.
+//! Keeping one end a little behind a stream at the other.
 //!
 //! Each look at the back takes its cache line from the producer. A consumer that follows
 //! on its heels looks after every item, and so slows the producer that it is waiting for.
+//! The same goes for a producer behind the consumer of a full queue.
+//!
+//! Only a wait can show whether there is a stream: the other thread may itself be waiting,
+//! for an answer. So each wait is judged, and one that was in vain puts off the next.
 
 use std::sync::OnceLock;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 use std::time::Instant;
 
 /// The least time between two looks during a stream, and so the most that an item is delayed.
 const INTERVAL_NS: u64 = 4000;
-/// This many finds in a row of another thread's items make a stream.
-const STREAM: u64 = 8;
+/// A stream has at least one item in this time.
+const LONGEST_GAP_NS: u64 = 250;
+/// A smaller queue would fill up during any wait worth making.
+const LEAST_CAPACITY: u64 = 256;
+/// Finds that go unpaced after a wait in vain. The most makes such waits cost 1 ns a find.
+const LEAST_RESPITE: u32 = 4;
+const MOST_RESPITE: u32 = 4096;
 
-/// Used under the front's lock.
+/// Used by the holder of its end.
 pub(super) struct Pacer {
-    /// Set by the first stream: a target without threads may have no clock.
-    start: OnceLock<Instant>,
-    finds_in_a_row: AtomicU64,
-    last_found: AtomicU64,
+    unpaced_finds_left: AtomicU32,
+    respite: AtomicU32,
+    /// The last find waited and gathered items. If it was a stream, there will be more.
+    expects_more: AtomicBool,
     next_look_ns: AtomicU64,
 }
 
-impl Pacer {
-    pub(super) fn new() -> Self {
-        let [finds_in_a_row, last_found, next_look_ns] = [0; 3].map(AtomicU64::new);
-        Self {
-            start: OnceLock::new(),
-            finds_in_a_row,
-            last_found,
-            next_look_ns,
-        }
-    }
-
-    /// Notes that another thread has moved the count from `seen` to `found`. If that is
-    /// part of a stream, it waits for more, and returns what `look` finds then.
-    #[cold]
-    pub(super) fn pace(&self, seen: u64, mut found: u64, look: impl FnOnce() -> u64) -> u64 {
-        let finds = if self.last_found.load(Relaxed) == seen {
-            self.finds_in_a_row.load(Relaxed) + 1
-        } else {
-            0
-        };
-        if finds >= STREAM {
-            let (now, due) = (
-                || self.start.get_or_init(Instant::now).elapsed().as_nanos() as u64,
-                self.next_look_ns.load(Relaxed),
-            );
-            if now() < due {
-                while now() < due {
-                    std::hint::spin_loop();
-                }
-                found = look();
-            }
-            self.next_look_ns.store(now() + INTERVAL_NS, Relaxed);
-        }
-        self.finds_in_a_row.store(finds, Relaxed);
-        self.last_found.store(found, Relaxed);
-        found
-    }
+fn now_ns() -> u64 {
+    static START: OnceLock<Instant> = OnceLock::new();
+    START.get_or_init(Instant::now).elapsed().as_nanos() as u64
 }
 
-#[cfg(all(test, not(perjoule_loom)))]
-mod tests {
-    use super::*;
-
-    /// Finds of one item each, `stride` apart. Counts those that waited and looked again.
-    fn paced_finds(stride: u64) -> usize {
-        let (pacer, mut seen) = (Pacer::new(), 0);
-        let is_paced = |_: &u32| {
-            let found = pacer.pace(seen, seen + 1, || seen + 2);
-            found - std::mem::replace(&mut seen, found + stride) == 2
-        };
-        (0..1000).filter(is_paced).count()
+impl Pacer {
+    pub(super) const fn new() -> Self {
+        Self {
+            unpaced_finds_left: AtomicU32::new(LEAST_RESPITE),
+            respite: AtomicU32::new(LEAST_RESPITE),
+            expects_more: AtomicBool::new(false),
+            next_look_ns: AtomicU64::new(0),
+        }
     }
 
-    #[test]
-    fn only_an_unbroken_stream_is_paced() {
-        assert!(paced_finds(0) > 0);
-        assert_eq!(paced_finds(1), 0);
+    #[inline(always)]
+    pub(super) fn note_nothing_new(&self) {
+        if self.expects_more.load(Relaxed) {
+            self.back_off();
+        }
+    }
+
+    /// Notes that another thread has moved the count from `seen` to `found`. If that may be
+    /// part of a stream, it waits for more, and returns what `look` finds then.
+    #[inline(always)]
+    pub(super) fn pace(
+        &self,
+        seen: u64,
+        found: u64,
+        capacity: u64,
+        look: impl FnOnce() -> u64,
+    ) -> u64 {
+        match self.unpaced_finds_left.load(Relaxed) {
+            // WebAssembly may have no clock.
+            _ if capacity < LEAST_CAPACITY || cfg!(target_family = "wasm") => {}
+            0 => return self.wait_for_more(seen, found, capacity, look, now_ns),
+            left => self.unpaced_finds_left.store(left - 1, Relaxed),
+        }
+        found
+    }
+
+    #[cold]
+    fn wait_for_more(
+        &self,
+        seen: u64,
+        found: u64,
+        capacity: u64,
+        look: impl FnOnce() -> u64,
+        now_ns: impl Fn() -> u64,
+    ) -> u64 {
+        if self.expects_more.load(Relaxed) {
+            self.expects_more.store(false, Relaxed);
+            let respite = self.respite.load(Relaxed) / 2;
+            self.respite.store(respite.max(LEAST_RESPITE), Relaxed);
+        }
+        // No thread passes more than an item a nanosecond.
+        let interval = INTERVAL_NS.min(capacity);
+        let (now, due) = (now_ns(), self.next_look_ns.load(Relaxed));
+        let wait = due.saturating_sub(now);
+        if wait < interval / 4 || found - seen >= capacity / 2 {
+            self.next_look_ns.store(now + interval, Relaxed);
+            return found;
+        }
+        while now_ns() < due {
+            std::hint::spin_loop();
+        }
+        self.next_look_ns.store(due + interval, Relaxed);
+        let later = look();
+        match later - found > wait / LONGEST_GAP_NS {
+            true => self.expects_more.store(true, Relaxed),
+            false => self.back_off(),
+        }
+        later
+    }
+
+    #[cold]
+    fn back_off(&self) {
+        let respite = self.respite.load(Relaxed);
+        self.expects_more.store(false, Relaxed);
+        self.unpaced_finds_left.store(respite, Relaxed);
+        self.respite.store(MOST_RESPITE.min(4 * respite), Relaxed);
     }
 }
