@@ -62,6 +62,8 @@ impl<P> Case<P> {
 /// What a workload needs for one run.
 pub(crate) struct Round<'a> {
     pub(crate) team: Team<'a>,
+    /// The frequency that was set, if one was.
+    pub(crate) freq_ghz: Option<f64>,
     /// At the frequency of this run.
     pub(crate) work_ns: f64,
     /// The same for all structures at one combination and repetition, and for no other run.
@@ -268,6 +270,7 @@ impl<'a> Heats<'a> {
             index,
             &Round {
                 team,
+                freq_ghz: row.freq_ghz,
                 work_ns: row.work_ns.unwrap_or(0.0),
                 seed,
                 scale,

@@ -12,9 +12,7 @@ mod tally;
 mod wait;
 
 pub use keys::Keys;
-pub(crate) use mandelbrot::{
-    Canvas, MandelbrotDriver, MandelbrotWorkload, Partition, drive_mandelbrot,
-};
+pub(crate) use mandelbrot::*;
 pub(crate) use micro::{Micro, MicroWorkload};
 pub use queue::{Mode, QueueWorkload};
 pub(crate) use queue_loop::{QueueDriver, drive_queue};
