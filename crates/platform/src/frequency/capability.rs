@@ -3,6 +3,7 @@
 use super::Frequency;
 use super::files::{Cpufreq, check_writable};
 use super::policy::{GOVERNOR, MAX, MIN, PREFERENCE, Policy, SETSPEED};
+use super::requests::hiding_floor;
 use super::turbo::{NO_TURBO, PERFORMANCE_FLOOR};
 use crate::topology::format_cpu_list;
 use crate::{Error, Root};
@@ -161,5 +162,6 @@ fn check_access(cpufreq: &Cpufreq, policies: &[Policy]) -> Result<(), Error> {
         paths.push(switch);
         paths.extend(has_floor.then_some(floor));
     }
+    paths.extend(hiding_floor(cpufreq, policies));
     paths.iter().try_for_each(|path| check_writable(path))
 }

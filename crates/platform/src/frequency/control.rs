@@ -187,17 +187,26 @@ impl Session {
         restore_and_warn(&mut self.journal, &self.cpufreq).map(drop)
     }
 
-    /// The journal is written before the requests are lifted, and again when they are known.
+    /// The journal is written before anything is lifted, and again when the requests are known.
     fn save(&mut self) -> Result<Vec<Policy>, Error> {
         // A CPU may have come back with an earlier run's settings, or an earlier try failed.
         self.journal.restore(&self.cpufreq)?;
+        if !self.journal.exists() {
+            self.journal.settings = Settings::default();
+        }
         let mut policies = self.cpufreq.policies();
         let pending = Vec::from_iter(self.journal.settings.policies());
         policies.retain(|policy| !pending.contains(&policy.directory.as_path()));
-        let settings = Settings::read(&self.cpufreq, &policies)?;
+        (self.journal.settings.0).splice(..0, Settings::global(&self.cpufreq)?.0);
+        let floor = requests::hiding_floor(&self.cpufreq, &policies);
+        if let Some(floor) = &floor {
+            self.journal.save(&self.cpufreq.root)?;
+            requests::lower_floor(&self.cpufreq, floor, &policies)?;
+        }
+        let settings = Settings::of(&policies)?;
         let saved = Vec::from_iter(settings.policies());
         policies.retain(|policy| saved.contains(&policy.directory.as_path()));
-        self.journal.settings.0.splice(..0, settings.0);
+        self.journal.settings.0.extend(settings.0);
         self.journal.save(&self.cpufreq.root)?;
         for (policy, requests) in policies.iter().zip(requests::lift(&policies)?) {
             if let Some(requests) = requests {
@@ -205,6 +214,12 @@ impl Session {
             }
         }
         self.journal.save(&self.cpufreq.root)?;
+        if let Some((floor, found)) = floor
+            .as_ref()
+            .and_then(|path| Some((path, self.journal.settings.get(path)?)))
+        {
+            self.cpufreq.write(floor, found)?;
+        }
         Ok(policies)
     }
 

@@ -6,9 +6,12 @@
 //! widens, it was the user's.
 
 use super::Frequency;
+use super::files::Cpufreq;
 use super::policy::{GOVERNOR, MAX, MIN, Policy, ROUNDING_KHZ};
+use super::turbo::PERFORMANCE_FLOOR;
 use crate::Error;
 use crate::topology::format_cpu_list;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 /// The kernel's values for no request.
@@ -27,6 +30,32 @@ struct Probe<'a> {
     range: [Frequency; 2],
     /// The firmware owns up to the maximum.
     explained: bool,
+}
+
+/// `min_perf_pct`, if it may hide a minimum of the user's: passive intel_pstate makes it a request
+/// on every policy. `max_perf_pct` is left alone, since thermald caps the machine through it.
+pub(super) fn hiding_floor(cpufreq: &Cpufreq, policies: &[Policy]) -> Option<PathBuf> {
+    let is_raised = |policy: &Policy| {
+        policy.text("scaling_driver").as_deref() == Some("intel_cpufreq")
+            && policy.frequency(MIN) > policy.frequency("cpuinfo_min_freq")
+    };
+    let floor = cpufreq.intel_pstate(PERFORMANCE_FLOOR);
+    (policies.iter().any(is_raised) && floor.exists()).then_some(floor)
+}
+
+/// As far as the kernel lets it go.
+pub(super) fn lower_floor(
+    cpufreq: &Cpufreq,
+    floor: &Path,
+    policies: &[Policy],
+) -> Result<(), Error> {
+    cpufreq.write(floor, "0")?;
+    (policies.iter()).try_for_each(|policy| policy.while_online(apply_now).map(drop))
+}
+
+/// Requests take effect in the background, but at once when a governor is named.
+fn apply_now(policy: &Policy) -> Result<(), Error> {
+    (policy.text(GOVERNOR)).map_or(Ok(()), |governor| policy.write(GOVERNOR, &governor))
 }
 
 /// Lifts the requests of `policies`, and returns each one's minimum and maximum. `None` for one
@@ -52,7 +81,7 @@ pub(super) fn lift(policies: &[Policy]) -> Result<Vec<Option<[Frequency; 2]>>, E
     if let Some(lowest) = capped.iter().map(|probe| probe.after[1]).min() {
         let cpus = Vec::from_iter(capped.iter().flat_map(|probe| probe.policy.cpus()));
         tracing::warn!(
-            "the firmware or a thermal limit caps CPUs {} at {lowest}; a {MAX} of your own at or \
+            "the firmware, a thermal limit or max_perf_pct caps CPUs {} at {lowest}; a {MAX} of your own at or \
              above that cannot be told from it, and would have to be set again afterwards",
             format_cpu_list(&cpus)
         );
@@ -76,8 +105,7 @@ fn limits(policy: &Policy) -> Option<[Frequency; 2]> {
 /// Lifts a policy's requests, and returns the limits that remain.
 pub(super) fn without_requests(policy: &Policy) -> Result<Option<[Frequency; 2]>, Error> {
     policy.request(NO_MIN, NO_MAX)?;
-    // Requests take effect in the background, but at once when a governor is named.
-    (policy.text(GOVERNOR)).map_or(Ok(()), |governor| policy.write(GOVERNOR, &governor))?;
+    apply_now(policy)?;
     Ok(limits(policy))
 }
 

@@ -16,7 +16,14 @@ pub(super) struct Settings(pub(super) Vec<(PathBuf, String)>);
 const REQUESTED: &str = "request ";
 
 impl Settings {
-    pub(super) fn read(cpufreq: &Cpufreq, policies: &[Policy]) -> Result<Self, Error> {
+    /// Those that belong to no policy.
+    pub(super) fn global(cpufreq: &Cpufreq) -> Result<Self, Error> {
+        let floor = Some(cpufreq.intel_pstate(PERFORMANCE_FLOOR)).filter(|path| path.exists());
+        let global = cpufreq.global_switch().map(|(path, _)| path);
+        Self::read(cpufreq, global.into_iter().chain(floor))
+    }
+
+    fn read(cpufreq: &Cpufreq, paths: impl Iterator<Item = PathBuf>) -> Result<Self, Error> {
         let save = |path: PathBuf| match cpufreq.read(&path) {
             Ok(value) => Ok((path, value)),
             Err(error) => {
@@ -24,10 +31,11 @@ impl Settings {
                 Err(Error::io("read", &path, &error, remedy))
             }
         };
-        let floor = Some(cpufreq.intel_pstate(PERFORMANCE_FLOOR)).filter(|path| path.exists());
-        let global = cpufreq.global_switch().map(|(path, _)| path);
-        let mut saved =
-            (global.into_iter().chain(floor).map(save)).collect::<Result<Vec<_>, _>>()?;
+        paths.map(save).collect::<Result<_, _>>().map(Self)
+    }
+
+    pub(super) fn of(policies: &[Policy]) -> Result<Self, Error> {
+        let mut saved = Vec::new();
         for policy in policies {
             let files = [
                 policy.own_switch().map(|_| BOOST),
@@ -38,8 +46,8 @@ impl Settings {
                 policy.frequency(SETSPEED).map(|_| SETSPEED),
             ];
             let paths = (files.into_iter().flatten()).map(|file| policy.directory.join(file));
-            let own = policy.while_online(|_| paths.map(save).collect::<Result<Vec<_>, _>>())?;
-            saved.extend(own.into_iter().flatten());
+            let own = policy.while_online(|_| Self::read(&policy.cpufreq, paths))?;
+            saved.extend(own.unwrap_or_default().0);
         }
         Ok(Self(saved))
     }
@@ -69,7 +77,11 @@ impl Settings {
         let policies = Vec::from_iter(self.policies());
         let is_global = |path: &Path| path.parent().is_none_or(|of| !policies.contains(&of));
         let global = self.0.iter().filter(|(path, _)| is_global(path));
-        let mut outcomes = Vec::from_iter(global.map(|(path, value)| cpufreq.change(path, value)));
+        // The floor comes last, since it would hide limits that are yet to be told apart.
+        let (floor, switch): (Vec<_>, Vec<_>) =
+            global.partition(|(path, _)| path.ends_with(PERFORMANCE_FLOOR));
+        let change = |(path, value): &(PathBuf, String)| cpufreq.change(path, value);
+        let mut outcomes = Vec::from_iter(switch.into_iter().map(change));
         let mut left = Self::default();
         for &directory in &policies {
             let own = (self.0.iter()).filter(|(path, _)| path.parent() == Some(directory));
@@ -79,6 +91,7 @@ impl Settings {
                 outcome => outcomes.push(outcome.map(drop)),
             }
         }
+        outcomes.extend(floor.into_iter().map(change));
         outcomes.into_iter().collect::<Result<(), _>>()?;
         Ok(left)
     }

@@ -71,6 +71,7 @@ if [ -e $CPU/intel_pstate ]; then
     perjoule measure --freq-ghz 2 -- true 2>/dev/null
     record floor cat $CPU/intel_pstate/min_perf_pct
     echo "$floor" >$CPU/intel_pstate/min_perf_pct
+    record floor.after settings
 fi
 
 record user-refused as_user perjoule measure --freq-ghz 2 -- true

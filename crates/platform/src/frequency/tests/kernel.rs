@@ -212,6 +212,7 @@ impl State {
         Ok(match file {
             _ if !policy.online => return failure(libc::EBUSY),
             "affected_cpus" | "related_cpus" => number.to_string(),
+            "scaling_driver" if driver == IntelPassive => "intel_cpufreq".into(),
             "scaling_driver" => format!("{driver:?}"),
             "scaling_available_governors" => "performance powersave".into(),
             "scaling_available_frequencies" if driver == Acpi => {
@@ -238,7 +239,11 @@ impl State {
         let (is_active, turbo) = (self.is_active(), self.turbo);
         let (Some(index), file) = address(path) else {
             match address(path).1 {
-                "min_perf_pct" => self.min_perf_pct = number()?,
+                "min_perf_pct" => {
+                    (0..self.policies.len()).for_each(|number| _ = self.apply(number));
+                    (self.policies.iter_mut()).for_each(|policy| policy.stale_reads = 3);
+                    self.min_perf_pct = number()?.clamp(100 * LOWEST / TURBO, 100);
+                }
                 "no_turbo" => self.turbo = number()? == 0,
                 _ => {
                     self.turbo = number()? == 1;

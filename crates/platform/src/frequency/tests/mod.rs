@@ -119,6 +119,26 @@ fn intels_performance_floor_survives_turbo_going_off() {
     }
 }
 
+/// `min_perf_pct` is above the user's minimum on one policy, and above both limits on another.
+fn floored(percent: u32) -> Arc<Kernel> {
+    let kernel = Kernel::new(Driver::IntelPassive);
+    kernel.state().min_perf_pct = percent;
+    kernel.state().policies[0].lasting.requests[0] = 1_600_000;
+    kernel.state().policies[1].lasting.requests = [1_500_000, 1_500_000];
+    kernel
+}
+
+#[test]
+fn a_minimum_that_intels_performance_floor_hides_comes_back() {
+    for kernel in [50, 100].map(floored) {
+        let before = kernel.lasting();
+        let (control, warnings) = warnings_of(|| holding(&kernel, LOWEST));
+        assert_eq!((kernel.limits(), &*warnings), ([[LOWEST; 2]; 3], ""));
+        drop(control);
+        assert_eq!(kernel.lasting(), before);
+    }
+}
+
 #[test]
 fn a_frequency_above_base_keeps_turbo_on() {
     for kernel in machines().skip(1) {
@@ -174,7 +194,7 @@ fn an_offline_cpu_blocks_nothing_and_is_restored_when_it_returns() {
 
 #[test]
 fn a_process_killed_after_any_write_is_repaired() {
-    for kernel in machines() {
+    for kernel in machines().chain([floored(100)]) {
         let before = kernel.lasting();
         for writes in 0.. {
             kernel.state().writes_left = writes;
