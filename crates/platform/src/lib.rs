@@ -16,6 +16,7 @@ mod sampler;
 #[cfg(test)]
 mod testing;
 pub mod topology;
+pub mod traffic;
 
 pub use cpu::{Processor, Vendor};
 pub use error::Error;

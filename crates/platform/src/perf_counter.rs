@@ -26,9 +26,14 @@ pub(crate) struct Pmu {
     pmu_type: u32,
 }
 
+/// Has a folder for each PMU.
+pub(crate) fn devices(root: &Root) -> PathBuf {
+    root.join("sys/bus/event_source/devices")
+}
+
 impl Pmu {
     pub(crate) fn find(root: &Root, name: &str) -> Result<Self, Error> {
-        let directory = root.join("sys/bus/event_source/devices").join(name);
+        let directory = devices(root).join(name);
         let path = directory.join("type");
         let remedy = "run `sudo modprobe rapl`; a virtual machine has no such events";
         let pmu_type =
@@ -51,14 +56,33 @@ impl Pmu {
     /// `None` if the PMU does not list `event`.
     pub(crate) fn request(&self, event: &str, cpu: usize) -> Option<Request> {
         let terms = read_text(&self.directory.join("events").join(event)).ok()?;
-        let number = terms
-            .split(',')
-            .find_map(|term| term.strip_prefix("event=0x"))?;
+        self.encoded(&terms, cpu)
+    }
+
+    /// For `terms` such as `event=0x04,umask=0x03`. `None` if one has no place in `config`.
+    pub(crate) fn encoded(&self, terms: &str, cpu: usize) -> Option<Request> {
+        let mut config = 0;
+        for term in terms.split(',') {
+            let (name, value) = term.split_once('=').unwrap_or((term, "1"));
+            let value = match value.strip_prefix("0x") {
+                Some(digits) => u64::from_str_radix(digits, 16).ok()?,
+                None => value.parse().ok()?,
+            };
+            config |= match read_text(&self.directory.join("format").join(name)) {
+                Ok(format) => placed(value, &format)?,
+                Err(_) => (name == "event").then_some(value)?,
+            };
+        }
         Some(Request {
             pmu_type: self.pmu_type,
-            config: u64::from_str_radix(number, 16).ok()?,
+            config,
             cpu,
         })
+    }
+
+    /// What [`scale`](Self::scale) is in.
+    pub(crate) fn unit(&self, event: &str) -> Option<String> {
+        read_text(&self.directory.join(format!("events/{event}.unit"))).ok()
     }
 
     /// What one count of `event` is worth.
@@ -66,6 +90,16 @@ impl Pmu {
         let scale = read_number::<f64>(&self.directory.join(format!("events/{event}.scale"))).ok();
         scale.filter(|scale| scale.is_finite() && *scale > 0.0)
     }
+}
+
+/// `value`, with its bits at the places that a `format` such as `config:0-7,32-35` lists.
+fn placed(mut value: u64, format: &str) -> Option<u64> {
+    let mut config = 0;
+    for bit in parse_cpu_list(format.strip_prefix("config:")?).ok()? {
+        config |= (value & 1).checked_shl(bit.try_into().ok()?)?;
+        value >>= 1;
+    }
+    (value == 0).then_some(config)
 }
 
 /// Counts for all processes on one CPU. Reading fails once the event has stopped for a while.
@@ -76,7 +110,7 @@ pub(crate) fn open(request: Request) -> Result<Reader, Error> {
                 "run as root, or run `sudo sysctl kernel.perf_event_paranoid=0`; in a container, \
                  also allow perf_event_open (--cap-add PERFMON)"
             }
-            _ => "check that `perf stat -a -e power/energy-pkg/ true` works",
+            _ => "check that `perf list` has the event, and that `perf stat -a` can count it",
         };
         let Request { config, cpu, .. } = request;
         Error::new(
@@ -114,4 +148,13 @@ pub(crate) fn open(request: Request) -> Result<Reader, Error> {
 /// The kernel's clock for events differs a little from ours.
 fn has_stopped(ran: Duration, passed: Duration) -> bool {
     ran.is_zero() || ran + Duration::from_millis(5) < passed.mul_f64(0.98)
+}
+
+#[test]
+fn a_value_is_spread_over_its_formats_bits() {
+    assert_eq!(placed(0x3cf, "config:8-15,32-57"), Some(0x3_0000_cf00));
+    assert_eq!(
+        [placed(0x100, "config:0-7"), placed(1, "config1:0-7")],
+        [None; 2]
+    );
 }

@@ -49,7 +49,14 @@ fn meters(records: &mut Records, idle_watts: f64) -> Result<()> {
             planted,
         );
     }
+    let row = records.get("user-with-hwmon")?.row();
+    records.check(
+        "hwmon's constant reading gets a warning",
+        warns(&row, "may be stuck"),
+    );
     let doctor = records.get("user-doctor")?;
+    let responds = is_ok(&doctor, "response to load");
+    records.check("doctor finds it too", responds == Some(false));
     let found =
         ["powercap", "hwmon", "battery"].map(|name| is_ok(&doctor, &format!("meter: {name}")));
     records.check(
@@ -161,6 +168,8 @@ pub fn frequency(records: &mut Records) -> Result<()> {
             "min_perf_pct stays 100",
             records.get("floor")?.stdout == "100",
         );
+        let is_restored = records.get("floor.after")?.stdout == initial;
+        records.check("the minimum that it hid is back", is_restored);
     }
     records.check(
         "a user without access is refused",

@@ -83,6 +83,7 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<()> {
         ops_per_s: arguments.ops_per_s,
     };
     let rows = import(&arguments.files, &arguments.options()?, labels)?;
+    let has_traffic = rows.iter().any(|row| row.dram_bytes_per_s.is_some());
     let cells = |row: &Imported| {
         let names = [&row.job, &row.structure].into_iter().flatten();
         let mut cells = vec![
@@ -96,10 +97,12 @@ pub(super) fn run(arguments: &Arguments, console: &Console) -> Result<()> {
             [row.package_w, row.core_w, row.dram_w, row.watts].map(|watts| optional(watts, "W")),
         );
         cells.push(optional(row.total_j, "J"));
+        cells.extend(has_traffic.then(|| optional(row.dram_bytes_per_s, "B/s")));
         cells
     };
     #[rustfmt::skip]
-    let header = ["Measured by", "Of", "Threads", "Clock", "Time", "Package", "Cores", "DRAM", "Total power", "Total energy"];
+    let mut header = vec!["Measured by", "Of", "Threads", "Clock", "Time", "Package", "Cores", "DRAM", "Total power", "Total energy"];
+    header.extend(has_traffic.then_some("RAM traffic"));
     console.rows(&rows, || {
         table(&header, &Vec::from_iter(rows.iter().map(cells)))
     })

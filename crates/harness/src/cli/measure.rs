@@ -121,6 +121,9 @@ fn summarise(rows: &[Measurement], last: &Measurement) {
             row.per_socket.get(index)?.energy.total_j
         }));
     }
+    if rows.iter().any(|row| row.dram_bytes_per_s.is_some()) {
+        lines.push(line("RAM traffic", "B/s", &|row| row.dram_bytes_per_s));
+    }
     if let Some(idle) = last.idle_w {
         lines.push(vec!["Idle".into(), quantity(idle, "W"), String::new()]);
         lines.push(line("Above idle", "J", &|row| row.above_idle_j));

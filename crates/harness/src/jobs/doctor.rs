@@ -1,15 +1,17 @@
 //! What this machine can measure and control, and how to get the rest.
 
-use crate::ground::{Result, counted};
+use crate::ground::{Result, counted, quantity};
 use crate::stages::running::{slowness, too_slow, usable_topology};
 use perjoule_platform::energy::{Backend, Meter, Scope};
 use perjoule_platform::frequency::{self, Capability};
 use perjoule_platform::memory::NodeMemory;
 use perjoule_platform::misses::MissCounter;
 use perjoule_platform::topology::{Topology, format_cpu_list};
+use perjoule_platform::traffic::TrafficCounter;
 use perjoule_platform::{Root, affinity};
 use serde::Serialize;
-use std::time::Duration;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
 
 #[derive(Serialize)]
 pub(crate) struct Finding {
@@ -58,7 +60,7 @@ pub(crate) fn examine(root: &Root) -> Result<Vec<Finding>> {
         finding("pinning", pinning(&cpus)),
         finding("remote memory", remote_memory(&topology)),
     ];
-    findings.extend(energy(root));
+    findings.extend(energy(root, cpus.len()));
     let control =
         Capability::of(root).map(|found| format!("{}: {}", found.driver, found.choices()));
     findings.push(finding("frequency control", control.map_err(explained)));
@@ -82,6 +84,7 @@ pub(crate) fn examine(root: &Root) -> Result<Vec<Finding>> {
     let misses =
         MissCounter::open().map(|_| "rows get cache and branch misses per operation".into());
     findings.push(finding("miss counters", misses.map_err(explained)));
+    findings.push(finding("RAM traffic", traffic(root)));
     findings.push(finding(
         "SIMD",
         Ok(format!(
@@ -138,7 +141,56 @@ fn remote_memory(topology: &Topology) -> Outcome {
     }
 }
 
-fn energy(root: &Root) -> Vec<Finding> {
+fn traffic(root: &Root) -> Outcome {
+    let counter = TrafficCounter::open(root).map_err(explained)?;
+    let (window, start) = (counter.begin(), Instant::now());
+    std::thread::sleep(Duration::from_millis(200));
+    let events = format!(
+        "{} of {}",
+        counted(counter.events(), "event"),
+        counter.source()
+    );
+    match window.end(start.elapsed()) {
+        Some(rate) => Ok(format!("{} now, by {events}", quantity(rate, "B/s"))),
+        None => lacking(
+            &format!("the {events} counted nothing, or not all the time"),
+            "stop other programs that use the memory controllers' counters",
+        ),
+    }
+}
+
+/// Whether a sensor of power answers when `threads` start to work. `None` for other meters, and
+/// for those that would take too long.
+fn response(meter: &Meter, threads: usize) -> Option<Outcome> {
+    let (idle, period) = (meter.read(), meter.properties().update_period);
+    idle.has_power_changed_since(&idle)
+        .filter(|_| period <= Duration::from_secs(1))?;
+    let (start, patience) = (Instant::now(), 4 * period.max(Duration::from_millis(50)));
+    let (mut has_changed, is_over) = (false, AtomicBool::new(false));
+    std::thread::scope(|scope| {
+        for _ in 0..threads {
+            let work = || while !std::hint::black_box(is_over.load(Relaxed)) {};
+            drop(std::thread::Builder::new().spawn_scoped(scope, work));
+        }
+        while !has_changed && start.elapsed() < patience {
+            std::thread::sleep(Duration::from_millis(20));
+            has_changed = meter.read().has_power_changed_since(&idle) == Some(true);
+        }
+        is_over.store(true, Relaxed);
+    });
+    Some(match has_changed {
+        true => Ok("the sensor's reading changes under load".into()),
+        false => lacking(
+            &format!(
+                "the sensor kept its reading through {} of full load, and may be stuck",
+                quantity(patience.as_secs_f64(), "s")
+            ),
+            "try again on an idle machine; if it stays so, use another meter",
+        ),
+    })
+}
+
+fn energy(root: &Root, threads: usize) -> Vec<Finding> {
     let (mut findings, mut chosen) = (Vec::new(), None);
     for &backend in Backend::ALL {
         let mut detection = Meter::detect_among(root, &[backend]);
@@ -182,6 +234,7 @@ fn energy(root: &Root) -> Vec<Finding> {
         ),
     };
     findings.push(finding("energy", chosen));
+    findings.extend(response(&meter, threads).map(|outcome| finding("response to load", outcome)));
     let window = (4 * meter.properties().update_period).max(Duration::from_millis(200));
     if window > Duration::from_secs(1) {
         return findings;

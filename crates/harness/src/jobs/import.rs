@@ -41,6 +41,7 @@ pub(crate) struct Imported {
     joules_per_op: Option<f64>,
     energy_source: EnergySource,
     energy_scope: Option<&'static str>,
+    pub(crate) dram_bytes_per_s: Option<f64>,
 }
 
 /// What holds for a whole file, so that its totals all cover the same.
@@ -94,6 +95,7 @@ impl Imported {
                 ..given
             },
             freq_observed_ghz: interval.ghz,
+            dram_bytes_per_s: interval.dram_bytes_per_s(),
             structure: interval.name,
             job: interval.job,
             seconds,

@@ -8,6 +8,7 @@ use crate::stages::running::{
 };
 use perjoule_platform::Root;
 use perjoule_platform::energy::Backend;
+use perjoule_platform::traffic::TrafficCounter;
 use rustix::fs::{FileType, SeekFrom, fstat, seek};
 use std::collections::BTreeSet;
 use std::ffi::{OsStr, OsString};
@@ -139,6 +140,7 @@ pub(crate) fn measure(
         estimator: options.meter.is_none().then_some(&estimator),
         is_meter_proven: found.meter.is_some(),
         interval: options.interval,
+        traffic: TrafficCounter::open(&root).ok(),
         topology: &topology,
         clock: frequencies
             .as_ref()

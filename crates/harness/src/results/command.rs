@@ -23,6 +23,7 @@ pub(crate) struct CommandRow {
     core_j: Option<f64>,
     uncore_j: Option<f64>,
     dram_j: Option<f64>,
+    dram_bytes_per_s: Option<f64>,
     watts: Option<f64>,
     energy_source: Option<EnergySource>,
     energy_meter: Option<String>,
@@ -67,6 +68,7 @@ impl CommandRow {
             core_w: watts(self.core_j),
             uncore_w: watts(self.uncore_j),
             dram_w: watts(self.dram_j),
+            dram_bytes_per_s: self.dram_bytes_per_s,
             ..Sample::default()
         };
         if self.ops_per_s.is_none() && self.span.as_deref() == Some("interval") {

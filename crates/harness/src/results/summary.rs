@@ -33,6 +33,7 @@ impl Row {
         self.cpu_seconds = median(samples, |sample| Some(sample.cpu_seconds)).unwrap_or_default();
         self.cache_misses_per_op = median(samples, |sample| sample.cache_misses_per_op);
         self.branch_misses_per_op = median(samples, |sample| sample.branch_misses_per_op);
+        self.dram_bytes_per_s = median(samples, |sample| sample.dram_bytes_per_s);
         self.summarise_load();
     }
 
@@ -83,7 +84,15 @@ impl Row {
             .count();
         let disturbed = affected("disturbed", |sample| &sample.disturbance)
             .filter(|_| 5 * count >= self.samples.len());
-        let unmetered = affected("without complete energy", |sample| &sample.energy_problem);
+        let is_whole = |run: &Sample| {
+            let cause = run.energy_problem.as_ref();
+            cause.is_none_or(|cause| cause.contains("may be stuck"))
+        };
+        let what = match self.samples.iter().all(is_whole) {
+            true => "with suspect energy",
+            false => "without complete energy",
+        };
+        let unmetered = affected(what, |sample| &sample.energy_problem);
         let doubts = disturbed.into_iter().chain(unmetered);
         self.load_warnings().into_iter().chain(doubts).collect()
     }
@@ -116,6 +125,7 @@ impl Row {
             uncore_w: self.uncore_w,
             dram_w: self.dram_w,
             delivery: self.as_delivery(),
+            dram_bytes_per_s: self.dram_bytes_per_s,
             ..Sample::default()
         }
     }

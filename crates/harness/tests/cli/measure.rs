@@ -223,6 +223,12 @@ fn real_logs_read_right() {
     }
     let pcm = sandbox.rows("import tools/pcm.csv");
     assert!(pcm.len() == 29 && pcm[0]["package_j"] == 17.4 && pcm[0]["seconds"] == 5.003);
+    assert_near(number(&pcm[0], "dram_bytes_per_s"), 2.538e9 / 5.003, 1e-9);
+    // The sums of likwid's own STAT tables.
+    for (file, megabytes) in [("1-socket", 38_619.247_6), ("2-sockets", 115_558.653_8)] {
+        let row = &sandbox.rows(&format!("import tools/likwid-{file}.csv"))[0];
+        assert_near(number(row, "dram_bytes_per_s"), megabytes * 1e6, 1e-5);
+    }
     let wall = sandbox.rows("import tools/wattsup.raw");
     assert!(wall.len() == 391 && wall[390]["watts"] == 43.0 && wall[390]["seconds"] == 1.0);
     sandbox.assert_refuses("import tools/turbostat-padded-header.txt", "has no energy");

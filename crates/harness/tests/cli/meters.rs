@@ -3,6 +3,7 @@
 use crate::support::*;
 
 const SENSOR: &str = "sys/class/hwmon/hwmon0";
+const CONTROLLER: &str = "sys/bus/event_source/devices/uncore_imc_0";
 
 /// A server whose node draws 200 W, by a sensor that averages over `milliseconds`.
 fn server(milliseconds: &str) -> Sandbox {
@@ -72,9 +73,58 @@ fn doctor_knows_them() {
     let works =
         ["cray", "hwmon", "battery"].map(|meter| of(&format!("meter: {meter}"))["ok"] == true);
     assert_eq!(works, [false, true, false]);
+    assert_eq!(of("response to load")["ok"], false);
     assert!(
         of("meter: hwmon")["detail"]
             .to_string()
             .contains("whole node")
     );
+}
+
+#[test]
+fn a_sensor_that_never_changes_keeps_its_figure_with_a_warning() {
+    let sandbox = server("10");
+    for line in ["measure -- sleep 0.3", &format!("{TINY_SET} --reps 1")] {
+        let row = sandbox.rows(line).remove(0);
+        assert_near(number(&row, "watts"), 200.0, 0.05);
+        assert!(
+            row["warnings"].to_string().contains("may be stuck"),
+            "{row}"
+        );
+    }
+    let change = format!("echo 210000000 > new; mv new {SENSOR}/power1_average; sleep 0.3");
+    assert_eq!(
+        sandbox.rows(&format!("measure -- {change}"))[0]["warnings"],
+        serde_json::json!([])
+    );
+}
+
+/// The kernel's software clock stands in for every event, so each counts 10⁹ a second.
+#[test]
+fn rows_get_ram_traffic_where_perf_may_count_it() {
+    let sandbox = server("5");
+    let files = "type 1,cpumask 0,format/event config:0-7";
+    for (file, text) in files.split(',').flat_map(|line| line.split_once(' ')) {
+        sandbox.write(&format!("{CONTROLLER}/{file}"), text);
+    }
+    for (event, scale) in [("cas_count_read", "2"), ("cas_count_write", "1")] {
+        for (suffix, text) in [("", "event=0x00"), (".scale", scale), (".unit", "Bytes")] {
+            sandbox.write(&format!("{CONTROLLER}/events/{event}{suffix}"), text);
+        }
+    }
+    let findings = sandbox.rows("doctor");
+    let finding = findings
+        .iter()
+        .find(|row| row["check"] == "RAM traffic")
+        .unwrap();
+    let is_barred = finding["detail"].to_string().contains("cannot open");
+    for line in ["measure -- sleep 0.2", &format!("{TINY_SET} --reps 1")] {
+        if is_barred {
+            assert!(sandbox.rows(line)[0]["dram_bytes_per_s"].is_null());
+            continue;
+        }
+        // A busy machine can delay a reading so much that the run gets no figure.
+        let mut rates = (0..5).map(|_| sandbox.rows(line)[0]["dram_bytes_per_s"].as_f64());
+        assert_near(rates.find_map(|rate| rate).unwrap(), 3e9, 0.25);
+    }
 }

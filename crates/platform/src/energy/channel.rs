@@ -47,11 +47,17 @@ pub(super) struct Count {
     pub(super) value: u64,
     /// When it was updated, by the meter's own clock, if that tells.
     pub(super) stamp: Option<Duration>,
+    /// What the sensor said, if the count is made of its readings.
+    pub(super) watts: Option<f64>,
 }
 
 impl From<u64> for Count {
     fn from(value: u64) -> Self {
-        Self { value, stamp: None }
+        Self {
+            value,
+            stamp: None,
+            watts: None,
+        }
     }
 }
 

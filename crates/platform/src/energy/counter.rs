@@ -2,6 +2,7 @@
 
 use super::accumulator::{Accumulator, Progress};
 use super::channel::{Channel, Miss};
+use super::steadiness::Steadiness;
 use super::window::ChannelState;
 use crate::Error;
 use std::time::{Duration, Instant};
@@ -18,6 +19,7 @@ pub(super) struct Counter {
     pub(super) accumulator: Accumulator,
     pub(super) sampled: Instant,
     stamp: Option<Duration>,
+    steadiness: Option<Steadiness>,
     /// The number of the last break that the channel itself reported, and why.
     loss: Option<(u32, String)>,
     breaks: u32,
@@ -30,6 +32,7 @@ impl Counter {
             channel,
             sampled: Instant::now(),
             stamp: None,
+            steadiness: None,
             loss: None,
             breaks: 0,
         }
@@ -65,6 +68,11 @@ impl Counter {
                 error
             }
         })?;
+        if let Some(watts) = count.watts {
+            let patience = self.channel.properties.shortest_window();
+            let first = || Steadiness::new(watts, self.sampled, patience);
+            (self.steadiness.get_or_insert_with(first)).note(watts, self.sampled);
+        }
         let progress = (self.accumulator.advance(count.value, self.sampled)).ok_or_else(|| {
             let cause = format!("{} jumped to {}", self.channel.label, count.value);
             Error::new(cause, "measure again")
@@ -94,6 +102,7 @@ impl Counter {
             properties: self.channel.properties.clone(),
             progress,
             stamp: self.stamp,
+            steadiness: self.steadiness,
             last_break: match &self.loss {
                 _ if self.breaks == 0 => String::new(),
                 Some((number, cause)) if *number == self.breaks => cause.clone(),

@@ -62,6 +62,7 @@ fn read_count(path: &Path) -> Result<Count, Error> {
         [joules, "J", time, "us"] => joules.parse().ok().map(|value| Count {
             value,
             stamp: time.parse().ok().map(Duration::from_micros),
+            watts: None,
         }),
         _ => None,
     };

@@ -30,6 +30,7 @@ mod power;
 mod powercap;
 mod properties;
 mod share;
+mod steadiness;
 #[cfg(test)]
 mod tests;
 mod window;

@@ -35,7 +35,10 @@ pub(super) fn integrated(
             return Err(Miss::Lost(Error::new(cause, "measure again")));
         }
         joules += watts * gap.as_secs_f64();
-        Ok(Count::from((joules / JOULES_PER_COUNT) as u64))
+        Ok(Count {
+            watts: Some(watts),
+            ..Count::from((joules / JOULES_PER_COUNT) as u64)
+        })
     };
     Channel {
         domain,

@@ -19,6 +19,8 @@ pub(super) struct Share {
     pub(super) joules: Result<f64, String>,
     /// Why `joules` may be off.
     pub(super) doubt: Option<String>,
+    /// That its sensor seems stuck.
+    pub(super) suspicion: Option<String>,
     /// False for a counter that has never moved, as some absent domains show.
     pub(super) exists: bool,
 }
@@ -31,11 +33,23 @@ impl Share {
             domain: now.domain,
             socket: now.socket,
             doubt: judged.as_ref().ok().and_then(|(_, doubt)| doubt.clone()),
+            suspicion: suspicion(before, now, duration).filter(|_| judged.is_ok()),
             joules: judged.map(|(joules, _)| joules),
             exists: matches!(now.domain, Domain::Package | Domain::Node)
                 || now.progress.as_ref().map_or(true, has_moved),
         }
     }
+}
+
+fn suspicion(before: &ChannelState, now: &ChannelState, duration: Duration) -> Option<String> {
+    let stuck = now.steadiness?.stuck_since(&before.steadiness?, duration);
+    let (stuck, seconds) = (stuck.as_secs_f64(), duration.as_secs_f64());
+    (now.domain.is_main() && stuck > STALLED_SHARES[0] * seconds).then(|| {
+        format!(
+            "{} kept one reading for {stuck:.1} of {seconds:.1} s; it may be stuck, or too coarse for this load",
+            now.label
+        )
+    })
 }
 
 /// What was counted without a break, be it nothing.

@@ -2,6 +2,7 @@
 
 use super::accumulator::Progress;
 use super::share::{Share, counted};
+use super::steadiness::Steadiness;
 use super::{Domain, Properties};
 use crate::Error;
 use std::collections::BTreeSet;
@@ -19,6 +20,7 @@ pub(super) struct ChannelState {
     pub(super) properties: Properties,
     pub(super) progress: Result<Progress, Error>,
     pub(super) stamp: Option<Duration>,
+    pub(super) steadiness: Option<Steadiness>,
     pub(super) last_break: String,
 }
 
@@ -102,6 +104,17 @@ impl Reading {
         pairs.all(|(before, now)| breaks(now).is_none_or(|now| breaks(before) == Some(now)))
     }
 
+    /// Whether every sensor behind the total has shown another power since `earlier`. `None` for
+    /// a meter that counts energy, and so cannot be stuck without standing still.
+    pub fn has_power_changed_since(&self, earlier: &Self) -> Option<bool> {
+        let pairs = earlier.channels.iter().zip(&self.channels);
+        let pairs = pairs.filter(|(_, now)| matches!(now.domain, Domain::Package | Domain::Node));
+        let changed = |(before, now): (&ChannelState, &ChannelState)| {
+            Some(now.steadiness?.has_changed_since(&before.steadiness?))
+        };
+        pairs.filter_map(changed).reduce(|a, b| a && b)
+    }
+
     pub(super) fn has_moved_since(&self, earlier: &Self) -> bool {
         let counted = self.counted_since(earlier, &[Domain::Package]);
         counted.is_ok_and(|joules| !joules.contains(&0.0))
@@ -153,6 +166,13 @@ impl Energy {
     pub fn doubts(&self) -> Vec<String> {
         let shares = self.shares.iter();
         shares.filter_map(|share| share.doubt.clone()).collect()
+    }
+
+    /// Sensors of power that have kept one reading for too long. A coarse one under a steady load
+    /// does that too, so unlike [`doubts`](Self::doubts), these are no cause to measure again.
+    pub fn suspicions(&self) -> Vec<String> {
+        let shares = self.shares.iter();
+        shares.filter_map(|share| share.suspicion.clone()).collect()
     }
 
     /// Why figures that this machine normally gives are missing.

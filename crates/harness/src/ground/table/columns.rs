@@ -22,6 +22,8 @@ pub(crate) enum Column {
     Joules,
     Operations,
     ExitStatus,
+    /// Bytes a second, to and from RAM.
+    Traffic,
 }
 
 pub(super) struct Spelling {
@@ -59,6 +61,8 @@ pub(super) const SPELLINGS: &[Spelling] = spellings! {
     Joules, "joules", ["energy", "joules", "energyconsumed", "consumedenergy", "energyconsumption", "total"];
     Operations, "ops", ["ops", "operations", "numops"];
     ExitStatus, "exit_status", ["exitstatus", "exitcode", "returncode"];
+    // Its headers have rules of their own.
+    Traffic, "dram_bytes_per_s", [];
 };
 
 /// No processor runs outside this, in GHz. It spans less than 1000, so it fixes the unit.
@@ -91,7 +95,7 @@ impl Column {
         self.is_of_whole_run()
             || matches!(
                 self,
-                Throughput | Watts | JoulesPerOp | EnergySource | ExitStatus
+                Throughput | Watts | JoulesPerOp | EnergySource | ExitStatus | Traffic
             )
     }
 
@@ -130,7 +134,8 @@ impl Column {
             Self::UpdatePercent if value.fract() != 0.0 || !(0.0..=100.0).contains(&value) => {
                 Err("is not a whole number from 0 to 100")
             }
-            Self::Work | Self::ConsumerWork if value < 0.0 => Err("is negative"),
+            Self::Work | Self::ConsumerWork | Self::Traffic if value < 0.0 => Err("is negative"),
+            Self::Traffic if value.is_finite() => Ok(value),
             _ if self.is_result() && number <= 0.0 => {
                 Err("is not positive; leave out rows that were not measured")
             }

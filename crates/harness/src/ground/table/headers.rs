@@ -1,8 +1,8 @@
 //! What a header stands for. Of results, the unit decides: `Time (ns/op)` is a rate, upside down.
 
-use super::TableOptions;
 use super::columns::{Column, Conversion, SPELLINGS};
 use super::units::{Kind, Scale, Unit, words};
+use super::{TableOptions, traffic};
 use std::str::FromStr;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -134,6 +134,7 @@ fn in_unit(named: Option<Column>, unit: Unit) -> Option<Meaning> {
         }
         (Some(work @ (Work | ConsumerWork)), Kind::Time, None | Some(Kind::Count)) => nano(work),
         (Some(Operations), Kind::Count, None) => (Operations, Times(unit.scale)),
+        (Some(Traffic), ..) => return None,
         (Some(column), ..) if !column.is_result() || !column.is_numeric() => return None,
         (_, Kind::Count, Some(Kind::Time))
         | (None | Some(Throughput), Kind::Count | Kind::Frequency, None) => {
@@ -163,9 +164,28 @@ impl Meaning {
         Self { column, conversion }
     }
 
+    /// People give it in anything from bytes to gigabytes, so no unit is assumed.
+    fn of_traffic(header: &str) -> Self {
+        match traffic::scale_in(header) {
+            Some(_) => Self::stated(Column::Traffic, header, header),
+            None => Self::refused(
+                Column::Traffic,
+                format!(
+                    "{header:?} is in no known unit of bytes a second; pass --unit \"{header}=GB/s\" or the like"
+                ),
+            ),
+        }
+    }
+
     /// Of a column called `named`, whose `header` gives `unit`.
     fn stated(named: Column, unit: &str, header: &str) -> Self {
-        let known = Unit::parse(unit, header).and_then(|unit| in_unit(Some(named), unit));
+        let known = match named {
+            Column::Traffic => traffic::scale_in(unit).map(|scale| Meaning {
+                column: named,
+                conversion: Conversion::Times(scale),
+            }),
+            _ => Unit::parse(unit, header).and_then(|unit| in_unit(Some(named), unit)),
+        };
         known.unwrap_or_else(|| {
             let (unit, name) = (unit.trim_matches([' ', '(', ')', '[', ']']), named.name());
             let remedy = format!("pass --unit \"{header}=UNIT\", or --ignore \"{header}\"");
@@ -182,6 +202,9 @@ fn has_unit(column: Column) -> bool {
 
 /// Going by the header alone.
 fn own_meaning(header: &str) -> Option<Meaning> {
+    if traffic::is_named(header) {
+        return Some(Meaning::of_traffic(header));
+    }
     let squeezed = squeeze(header);
     let is_unit = LONE_UNITS.contains(&&*squeezed) || squeezed.rfind("per") > Some(0);
     let lone = is_unit.then(|| Unit::parse(header, header)).flatten();
@@ -243,6 +266,7 @@ pub(super) fn meaning(header: &str, below: &str, options: &TableOptions) -> Opti
     let found = match (mapping.map(|mapping| mapping.column), own) {
         (None, own) => own.filter(|own| mappings.iter().all(|m| m.column != own.column))?,
         (Some(column), _) if !has_unit(column) => Meaning::plain(column),
+        (Some(Column::Traffic), _) => Meaning::of_traffic(header),
         (Some(column), Some(own)) if own.column == column || is_upside_down(column, &own) => own,
         (Some(column), _) => match unit_in(header) {
             Ok(None) => Meaning::plain(column),
@@ -298,7 +322,11 @@ impl Column {
 
 /// Whether `header` names a result, even one that another column gives better.
 pub(crate) fn names_result(header: &str) -> bool {
-    own_meaning(header).is_some_and(|meaning| meaning.column.is_result())
+    own_meaning(header).is_some_and(|meaning| match meaning.column {
+        // Without a unit, it may as well be a setting.
+        Column::Traffic => !matches!(meaning.conversion, Conversion::Refused(_)),
+        column => column.is_result(),
+    })
 }
 
 /// Of several headers for one column, the user's choice wins, then the standard one, then one

@@ -11,6 +11,7 @@ mod numbers;
 mod record;
 #[cfg(test)]
 mod tests;
+mod traffic;
 mod units;
 
 pub(crate) use cells::{Cells, cell_of};
@@ -20,6 +21,7 @@ pub(crate) use headers::{Assignment, ColumnMapping, is_among, names_result, unit
 pub(crate) use json_lines::{flattened, json_start};
 pub(crate) use numbers::{DecimalMark, parse_number};
 pub(crate) use record::Record;
+pub(crate) use traffic::traffic_factor;
 pub(crate) use units::{Kind, Unit, words};
 
 use crate::ground::{Error, Result, counted, lines_named, read_text_in};
@@ -93,11 +95,24 @@ impl Table {
             headers::meanings(&cells.header, &cells.units, options).map_err(in_file)?;
         for (meaning, header) in meanings.iter_mut().zip(&cells.header) {
             // The user's `--knob duration` is a setting, whatever else it could be.
-            meaning.take_if(|m| m.column.is_of_whole_run() && is_among(header, &options.knobs));
+            let is_optional =
+                |column: Column| column.is_of_whole_run() || column == Column::Traffic;
+            meaning.take_if(|m| is_optional(m.column) && is_among(header, &options.knobs));
         }
         (options.mappings.iter())
             .try_for_each(|mapping| mapping.require_among(&meanings))
             .map_err(in_file)?;
+        // No command needs it, so none should fail for it.
+        for meaning in &mut meanings {
+            if let Some(Meaning {
+                column: Column::Traffic,
+                conversion: Conversion::Refused(cause),
+            }) = meaning
+            {
+                tracing::warn!("{}: RAM traffic is not read: {cause}", path.display());
+                *meaning = None;
+            }
+        }
         let places = (meanings.iter().zip(0..))
             .filter_map(|(meaning, index)| Some((meaning.as_ref()?.column, index)));
         let places = Vec::from_iter(places);

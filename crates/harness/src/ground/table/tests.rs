@@ -245,3 +245,32 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn ram_traffic_is_read_in_any_unit_and_in_none_that_is_guessed() {
+    let rate = |header: &str, options: &TableOptions| {
+        let text = format!("threads,{header}\n1,2\n2,0");
+        let table = Table::parse(Path::new("t.csv"), &text, options).unwrap();
+        let index = table.position("dram_bytes_per_s")?;
+        table
+            .rows()
+            .map(|row| row.number_at(index).unwrap())
+            .sum::<Option<f64>>()
+    };
+    let plain = TableOptions::default();
+    let headers = ["dram_bytes_per_s", "Memory bandwidth [MBytes/s]", "mem_bw"];
+    assert_eq!(
+        headers.map(|header| rate(header, &plain)),
+        [Some(2.0), Some(2e6), None]
+    );
+    let told = TableOptions {
+        mappings: vec!["dram_bytes_per_s=IMC (GiB/s)".parse().unwrap()],
+        ..TableOptions::default()
+    };
+    assert_eq!(rate("IMC (GiB/s)", &told), Some(2_147_483_648.0));
+    let told = TableOptions {
+        units: vec!["mem_bw=GB/s".parse().unwrap()],
+        ..TableOptions::default()
+    };
+    assert_eq!(rate("mem_bw", &told), Some(2e9));
+}

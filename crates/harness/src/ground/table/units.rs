@@ -28,6 +28,10 @@ impl Scale {
         }
     }
 
+    pub(super) fn two_to(exponent: i32) -> Self {
+        Self(2_f64.powi(exponent), 1.0)
+    }
+
     pub(crate) fn over(self, other: Self) -> Self {
         match (self.0 * other.1, self.1 * other.0) {
             (times, by) if times >= by => Self(times / by, 1.0),

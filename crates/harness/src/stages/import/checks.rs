@@ -2,6 +2,7 @@
 
 use super::{Domain, Interval, Log};
 use perjoule_platform::energy;
+use perjoule_platform::traffic::MOST_BYTES_PER_SECOND;
 
 /// Where a log does not say how many it adds up.
 const MOST_SOCKETS: usize = 4;
@@ -36,6 +37,19 @@ pub(super) fn checked(mut log: Log, seconds: Option<f64>) -> Log {
         interval.seconds =
             (interval.seconds.filter(|own| own.is_normal() && *own > 0.0)).or(seconds);
         interval.ghz = interval.ghz.filter(|ghz| (0.05..=20.0).contains(ghz));
+        let most = MOST_BYTES_PER_SECOND * interval.parts.unwrap_or(1).max(1) as f64;
+        match interval.dram_bytes_per_s() {
+            // As tools print where there is no counter.
+            Some(0.0) => interval.traffic = None,
+            Some(rate) if !(0.0..=most).contains(&rate) => {
+                interval.traffic = None;
+                log.remark(
+                    interval.line,
+                    "the RAM traffic is impossible, and is dropped",
+                );
+            }
+            _ => {}
+        }
     }
     for domain in Domain::ALL {
         let is_counted = |one: &Interval| one[domain].is_some_and(|a| a.figure() != 0.0);

@@ -59,6 +59,13 @@ impl Amount {
     }
 }
 
+/// What was read from and written to RAM, in the form in which the tool printed it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Traffic {
+    Bytes(f64),
+    BytesPerSecond(f64),
+}
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Span {
@@ -76,6 +83,7 @@ pub(crate) struct Interval {
     pub(crate) span: Span,
     pub(crate) seconds: Option<f64>,
     pub(super) amounts: [Option<Amount>; Domain::ALL.len()],
+    pub(super) traffic: Option<Traffic>,
     /// How many sockets or nodes are in the sums.
     pub(super) parts: Option<usize>,
     pub(crate) threads: Option<usize>,
@@ -95,6 +103,13 @@ impl Interval {
             span,
             seconds,
             ..Self::default()
+        }
+    }
+
+    pub(crate) fn dram_bytes_per_s(&self) -> Option<f64> {
+        match self.traffic? {
+            Traffic::Bytes(bytes) => Some(bytes / self.seconds?),
+            Traffic::BytesPerSecond(rate) => Some(rate),
         }
     }
 }

@@ -15,7 +15,7 @@ mod text;
 mod turbostat;
 mod watts_up;
 
-pub(crate) use log::{Amount, Domain, Interval, Log, Span};
+pub(crate) use log::{Amount, Domain, Interval, Log, Span, Traffic};
 pub(crate) use series::{Counting, Timing};
 
 use crate::ground::{Error, Result, TableOptions};

@@ -2,7 +2,7 @@
 
 use super::clock::{self, CLOCK_CHANGED, Stamp};
 use super::text::{cells, delimiter_of, figures, number, numbered, sum};
-use super::{Amount, Domain, ImportOptions, Interval, Log, Parsed, Span, Tool};
+use super::{Amount, Domain, ImportOptions, Interval, Log, Parsed, Span, Tool, Traffic};
 use std::collections::HashSet;
 
 pub(super) const TOOL: Tool = Tool {
@@ -18,6 +18,9 @@ const ENERGY: [(Domain, &str); 4] = [
     (Domain::Dram, "DRAM Energy"),
     (Domain::Platform, "SYSTEM Energy"),
 ];
+
+/// In gigabytes.
+const TRAFFIC: [&str; 2] = ["READ", "WRITE"];
 
 /// The delimiter and the cells, if `line` is the lower header row.
 fn header_of(line: &str) -> Option<(u8, Vec<&str>)> {
@@ -60,6 +63,20 @@ impl Run<'_> {
         (0..self.header.len()).filter(is_wanted).collect()
     }
 
+    /// The columns that add up to all RAM traffic: the system's, or else every socket's.
+    fn of_traffic(&self) -> Vec<usize> {
+        let [read, written] = TRAFFIC.map(|name| {
+            let is_sockets =
+                |&at: &usize| self.header[at] == name && self.groups[at].starts_with("Socket");
+            let sockets = || Vec::from_iter((0..self.header.len()).filter(is_sockets));
+            self.of_system(name).map_or_else(sockets, |at| vec![at])
+        });
+        match read.len() == written.len() {
+            true => [read, written].concat(),
+            false => Vec::new(),
+        }
+    }
+
     fn read(&self, log: &mut Log) -> Parsed<()> {
         let columns = ENERGY.map(|(domain, name)| {
             let system = self.of_system(name).map(|at| vec![at]);
@@ -70,6 +87,7 @@ impl Run<'_> {
             HashSet::<_>::from_iter(sockets).len(),
             self.of_system("CFREQ"),
         );
+        let traffic = self.of_traffic();
         let steps = clock::steps(&Vec::from_iter(self.rows.iter().map(|row| row.2)));
         let width = self.header.iter().rposition(|name| !name.is_empty());
         for (at, &(line, text, _)) in self.rows.iter().enumerate() {
@@ -96,6 +114,8 @@ impl Run<'_> {
                 let figures = figures(line, columns.iter().map(|&at| row[at]))?;
                 interval[*domain] = sum(figures).map(Amount::Joules);
             }
+            let gigabytes = sum(traffic.iter().map(|&at| number(row[at])));
+            interval.traffic = gigabytes.map(|gigabytes| Traffic::Bytes(gigabytes * 1e9));
             interval.parts = Some(sockets).filter(|&count| count > 0);
             interval.ghz = clock.and_then(|at| number(row[at]));
             log.intervals.push(interval);

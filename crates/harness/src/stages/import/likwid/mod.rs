@@ -7,7 +7,7 @@ mod timeline;
 pub(super) use {perfctr::PERFCTR, powermeter::POWERMETER, timeline::TIMELINE};
 
 use super::text::sum;
-use super::{Amount, Domain, Interval, Log};
+use super::{Amount, Domain, Interval, Log, Traffic};
 
 const REMEDY: &str = "record with a group that has energy, such as `likwid-perfctr -g ENERGY`";
 /// A thread that worked for less than this share of the busiest one's time ran something else.
@@ -21,6 +21,8 @@ enum Quantity {
     Clock,
     Joules(Domain),
     Watts(Domain),
+    MemoryGigabytes,
+    MemoryMegabytesPerSecond,
 }
 
 impl Quantity {
@@ -38,6 +40,8 @@ impl Quantity {
             "Runtime (RDTSC) [s]" => Some(Self::Runtime),
             "Runtime unhalted [s]" => Some(Self::Unhalted),
             "Clock [MHz]" => Some(Self::Clock),
+            "Memory data volume [GBytes]" => Some(Self::MemoryGigabytes),
+            "Memory bandwidth [MBytes/s]" => Some(Self::MemoryMegabytesPerSecond),
             _ => (between("PWR_", "_ENERGY").or(between("RAPL_", "_ENERGY")))
                 .or(between("Energy", " [J]"))
                 .map(Self::Joules)
@@ -74,6 +78,18 @@ impl Threads {
             .reduce(f64::max)
     }
 
+    /// The sum, unless fewer sockets have a figure than have energy.
+    fn of_every_socket(&self, quantity: Quantity, interval: &Interval) -> Option<f64> {
+        let figures = self.get(quantity).iter().flatten();
+        let counted = figures.clone().filter(|figure| **figure > 0.0).count();
+        (counted >= interval.sockets.unwrap_or(1)).then(|| figures.sum())
+    }
+
+    fn bandwidth(&self, interval: &Interval) -> Option<Traffic> {
+        let megabytes = self.of_every_socket(Quantity::MemoryMegabytesPerSecond, interval)?;
+        Some(Traffic::BytesPerSecond(megabytes * 1e6))
+    }
+
     fn fill(&self, interval: &mut Interval) {
         for domain in Domain::ALL {
             let total = |quantity| sum(self.get(quantity).iter().filter(|f| f.is_some()).copied());
@@ -86,6 +102,9 @@ impl Threads {
         });
         interval.sockets = packages.into_iter().find(|&count| count > 0);
         interval.parts = interval.sockets;
+        let volume = self.of_every_socket(Quantity::MemoryGigabytes, interval);
+        interval.traffic =
+            (volume.map(|gigabytes| Traffic::Bytes(gigabytes * 1e9))).or(self.bandwidth(interval));
         let (unhalted, busiest) = (self.get(Quantity::Unhalted), self.most(Quantity::Unhalted));
         let is_busy = |&at: &usize| match (unhalted.get(at), busiest) {
             (Some(own), Some(busiest)) => own.is_some_and(|own| own >= BUSY * busiest),
@@ -102,6 +121,7 @@ impl Threads {
 
     /// For MPI's ranks, each of which is measured for its own time.
     fn time_each_by_itself(&self, interval: &mut Interval, log: &mut Log) {
+        interval.traffic = self.bandwidth(interval);
         let times = self.get(Quantity::Runtime);
         if times.contains(&None) {
             interval.seconds = None;

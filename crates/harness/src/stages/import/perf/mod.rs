@@ -4,12 +4,15 @@
 //! Joules and seconds always have decimals, so their last point or comma is the
 //! decimal mark. The run-time field is summed over sockets, and so is no duration.
 
+mod traffic;
+
 use super::clock::is_pause;
 use super::text::{numbered, sum};
-use super::{Amount, Domain, ImportOptions, Interval, Log, Parsed, Span, Tool};
+use super::{Amount, Domain, ImportOptions, Interval, Log, Parsed, Span, Tool, Traffic};
 use regex_lite::Regex;
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
+use traffic::Part;
 
 pub(super) const TOOL: Tool = Tool {
     name: "perf stat",
@@ -22,6 +25,19 @@ pub(super) const TOOL: Tool = Tool {
 const JOULES_PER_COUNT: f64 = 1.0 / (1_u64 << 32) as f64;
 /// Group marks of all locales; a plain space is one only before three digits.
 const GROUPED: &str = r"\d+(?:[.,'’\x{a0}\x{202f}]\d{2,3}| \d{3})*";
+
+/// Spares most lines the patterns below.
+const MARKS: [&str; 9] = [
+    "energy-",
+    "duration_time",
+    "power/",
+    "Joules",
+    "imc",
+    "cas_",
+    "CAS_",
+    "data_read",
+    "data_write",
+];
 
 fn regex(pattern: &str) -> Regex {
     Regex::new(pattern).expect("the pattern is valid")
@@ -37,11 +53,13 @@ static TIMESTAMP: LazyLock<Regex> =
 static JSON_VALUE: LazyLock<Regex> = LazyLock::new(|| regex(r#""counter-value"\s*:\s*"([^"]*)""#));
 static PLAIN_VALUE: LazyLock<Regex> = LazyLock::new(|| {
     regex(&format!(
-        r"(?:^|\s)({GROUPED}(?:[.,]\d+)?|<not [a-z]+>)\s+(?:Joules|ns)?\s*$"
+        r"(?:^|\s)({GROUPED}(?:[.,]\d+)?|<not [a-z]+>)\s+(?:Joules|MiB|Bytes|ns)?\s*$"
     ))
 });
 static CSV_VALUE: LazyLock<Regex> = LazyLock::new(|| {
-    regex(r"(\d+[.,]\d+|\d+)\W+Joules\W+$|(\d+)\W+(?:ns\W+)?$|(<not [a-z]+>)\W+\w*\W*$")
+    regex(
+        r"(\d+[.,]\d+|\d+)\W+(?:Joules|MiB)\W+$|(\d+)\W+(?:(?:ns|Bytes)\W+)?$|(<not [a-z]+>)\W+\w*\W*$",
+    )
 });
 static PLACE: LazyLock<Regex> =
     LazyLock::new(|| regex(r#"\b(?:S|N|CPU)\d+(?:-[A-Z]+\d+)*\b|"cpu"\s*:\s*"\d+""#));
@@ -81,6 +99,7 @@ enum Event {
     Graphics,
     Platform,
     Duration,
+    Traffic(Part),
 }
 
 /// One event's count at one place.
@@ -88,19 +107,14 @@ struct Count<'a> {
     timestamp: Option<f64>,
     event: Event,
     place: &'a str,
-    /// Joules or seconds; `None` if perf did not count it.
+    /// Joules, seconds or bytes; `None` if perf did not count it.
     value: Option<f64>,
 }
 
-fn count_in<'a>(number: usize, line: &'a str, log: &mut Log) -> Parsed<Option<Count<'a>>> {
+/// With where its name begins.
+fn event_in(line: &str) -> Option<(Event, usize)> {
     let Some(found) = EVENT.captures(line) else {
-        if line.contains("Joules") && line.contains(|c: char| c.is_ascii_digit()) {
-            log.leave_out(
-                number,
-                "its event is of no known domain; keep perf's own names",
-            );
-        }
-        return Ok(None);
+        return Part::named_in(line).map(|(part, start)| (Event::Traffic(part), start));
     };
     let event = match found.get(1).or(found.get(2)).map(|name| name.as_str()) {
         Some("cores" | "core" | "1") => Event::Cores,
@@ -110,7 +124,20 @@ fn count_in<'a>(number: usize, line: &'a str, log: &mut Log) -> Parsed<Option<Co
         Some(_) => Event::Platform,
         None => Event::Duration,
     };
-    let start = found.get(0).expect("a match has a whole").start();
+    Some((event, found.get(0)?.start()))
+}
+
+fn count_in<'a>(number: usize, line: &'a str, log: &mut Log) -> Parsed<Option<Count<'a>>> {
+    let Some((event, start)) = event_in(line) else {
+        if line.contains("Joules") && line.contains(|c: char| c.is_ascii_digit()) {
+            log.leave_out(
+                number,
+                "its event is of no known domain; keep perf's own names",
+            );
+        }
+        return Ok(None);
+    };
+    let is_energy = !matches!(event, Event::Duration | Event::Traffic(_));
     let stamp = TIMESTAMP.captures(line).and_then(|stamp| stamp.get(1));
     let before = (line.get(stamp.map_or(0, |stamp| stamp.end())..start)).unwrap_or_default();
     let is_json = line.trim_start().starts_with('{');
@@ -124,7 +151,7 @@ fn count_in<'a>(number: usize, line: &'a str, log: &mut Log) -> Parsed<Option<Co
     let Some(text) = value.and_then(|found| found.iter().skip(1).flatten().next()) else {
         // A command line or a comment may name an event too. Skipping an interval's
         // count, though, would add its time to the next interval.
-        return match before.contains("Joules") || stamp.is_some() && event != Event::Duration {
+        return match before.contains("Joules") || stamp.is_some() && is_energy {
             true => Err(format!(
                 "line {number}: it has no number of Joules before its event; repair or remove the line"
             )),
@@ -143,6 +170,9 @@ fn count_in<'a>(number: usize, line: &'a str, log: &mut Log) -> Parsed<Option<Co
         Event::Duration => whole().map(|ns| ns / 1e9),
         _ if line.contains("Joules") => decimal(text),
         _ if line.contains("perf ") => return Ok(None),
+        Event::Traffic(_) if line.contains("MiB") => decimal(text).map(|mib| mib * 1_048_576.0),
+        Event::Traffic(_) if line.contains("Bytes") => whole(),
+        Event::Traffic(_) => whole().map(|count| count * traffic::BYTES_PER_COUNT),
         _ => {
             log.remark(
                 number,
@@ -174,15 +204,23 @@ struct Block<'a> {
 }
 
 impl Block<'_> {
-    /// A socket's energy is counted on one of its cores, and the others have none.
-    fn values(&self, event: Event) -> impl Iterator<Item = Option<f64>> {
+    /// A socket's events are counted on one of its cores, and the others have none.
+    fn expected(&self) -> impl Iterator<Item = (Event, &str, Option<f64>)> {
         let is_socket = |place: &str| place.starts_with('S') && !place.contains('-');
-        let counts = self.counts.iter().filter(move |(key, _)| key.0 == event);
-        let counts = counts.filter(move |(key, value)| value.is_some() || is_socket(key.1));
-        counts.map(|(_, value)| *value)
+        let counts = (self.counts.iter()).map(|(&(event, place), &value)| (event, place, value));
+        counts.filter(move |&(event, place, value)| {
+            // A controller that is not counted still has traffic.
+            let is_controller = matches!(event, Event::Traffic(_)) && place.is_empty();
+            value.is_some() || is_socket(place) || is_controller
+        })
     }
 
-    fn interval(&self, span: Span, seconds: Option<f64>) -> Interval {
+    fn values(&self, event: Event) -> impl Iterator<Item = Option<f64>> {
+        let counts = self.expected().filter(move |count| count.0 == event);
+        counts.map(|count| count.2)
+    }
+
+    fn add_to(&self, log: &mut Log, span: Span, seconds: Option<f64>) {
         let mut interval = Interval::new(self.line, span, seconds);
         for (domain, event) in [
             (Domain::Package, Event::Package),
@@ -193,7 +231,15 @@ impl Block<'_> {
             interval[domain] = sum(self.values(event)).map(Amount::Joules);
         }
         interval.parts = Some(self.values(Event::Package).count()).filter(|&count| count > 1);
-        interval
+        let parts = self
+            .expected()
+            .filter_map(|(event, place, bytes)| match event {
+                Event::Traffic(part) => Some((part, place, bytes)),
+                _ => None,
+            });
+        interval.traffic =
+            traffic::total(&Vec::from_iter(parts), self.line, log).map(Traffic::Bytes);
+        log.intervals.push(interval);
     }
 
     /// Whether it repeats the sum of `intervals`, as under `--summary`.
@@ -225,7 +271,7 @@ fn blocks_of<'a>(text: &'a str, log: &mut Log) -> Parsed<Vec<Block<'a>>> {
             block.elapsed = ELAPSED.captures(line).and_then(|found| decimal(&found[1]));
             finish(&mut block);
             block = Block::default();
-        } else if has(&["energy-", "duration_time", "power/", "Joules"])
+        } else if has(&MARKS)
             && let Some(count) = count_in(number, line, log)?
         {
             let is_repeated = block.counts.contains_key(&(count.event, count.place));
@@ -269,7 +315,7 @@ fn parse(text: &str, _: &ImportOptions) -> Parsed<Log> {
                 .or(first.values(Event::Duration).flatten().next());
             match first.sums_up(earlier) {
                 true => log.leave_out(first.line, "it is the sum of the intervals above"),
-                false => log.intervals.push(first.interval(Span::Run, seconds)),
+                false => first.add_to(&mut log, Span::Run, seconds),
             }
             continue;
         }
@@ -277,9 +323,7 @@ fn parse(text: &str, _: &ImportOptions) -> Parsed<Log> {
         for (at, (block, &step)) in run.iter().zip(&steps).enumerate() {
             match at == 0 && is_pause(&steps, 0, 1.5) {
                 true => log.leave_out(block.line, "the start of this interval is not in the log"),
-                false => log
-                    .intervals
-                    .push(block.interval(Span::Interval, Some(step))),
+                false => block.add_to(&mut log, Span::Interval, Some(step)),
             }
         }
     }

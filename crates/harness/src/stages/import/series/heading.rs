@@ -1,7 +1,7 @@
 //! What a column's header says of it.
 
 use super::super::{Domain, ImportOptions};
-use crate::ground::{Kind, Unit, is_among, unit_in, words};
+use crate::ground::{Kind, Unit, is_among, traffic_factor, unit_in, words};
 
 /// The first that a header has a word of is its domain.
 #[rustfmt::skip]
@@ -50,6 +50,8 @@ pub(super) struct Heading {
     /// As the user says.
     pub(super) chosen: Option<Domain>,
     pub(super) is_chosen_time: bool,
+    /// If it is of RAM traffic, the factor to bytes a second, where its unit is known.
+    pub(super) traffic: Option<Option<f64>>,
 }
 
 /// With a blank between `Pkg` and `Watt`, but not within `kWh` or `mWatts`.
@@ -99,6 +101,7 @@ impl Heading {
             stated: given.map_or(own, |unit| {
                 Unit::parse(unit, "cased").map(Some).ok_or(unit.into())
             }),
+            traffic: traffic_factor(name, given),
             chosen: chosen.map(|pair| pair.0),
             is_chosen_time: is_among(name, options.time_header.as_slice()),
         }
@@ -138,7 +141,11 @@ impl Heading {
     pub(super) fn is_known(&self) -> bool {
         let is_electric =
             matches!(self.kind(), Some(Kind::Voltage | Kind::Current)) && self.name.len() > 1;
-        self.is_time() || self.quantity().is_some() || self.chosen.is_some() || is_electric
+        self.is_time()
+            || self.quantity().is_some()
+            || self.chosen.is_some()
+            || is_electric
+            || self.traffic.is_some()
     }
 
     pub(super) fn is_time(&self) -> bool {

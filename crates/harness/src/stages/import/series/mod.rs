@@ -6,7 +6,7 @@ mod time;
 
 pub(crate) use {channels::Counting, time::Timing};
 
-use super::{Amount, Domain, ImportOptions, Interval, Log, Span};
+use super::{Amount, Domain, ImportOptions, Interval, Log, Span, Traffic};
 use crate::ground::{Cells, Column, DecimalMark, Error, Result, Unit, cell_of, parse_number};
 use channels::{Channel, Form};
 use heading::Heading;
@@ -128,11 +128,33 @@ impl Sheet<'_> {
         Ok(())
     }
 
+    /// Each row's bytes a second; empty if no one column has them.
+    fn traffic(&self, log: &mut Log) -> Result<Vec<Option<f64>>> {
+        let columns = self.headings.iter().enumerate();
+        let columns =
+            columns.filter_map(|(at, heading)| Some((at, &heading.name, heading.traffic?)));
+        match Vec::from_iter(columns)[..] {
+            [] => {}
+            [(at, _, Some(factor))] => {
+                let rates = self.numbers(at)?.into_iter();
+                return Ok(rates.map(|rate| Some(rate? * factor)).collect());
+            }
+            [(_, name, None)] => log.say(format!(
+                "{name:?} is left out, since it is in no known unit of bytes a second; pass --unit \"{name}=GB/s\" or the like"
+            )),
+            [(_, first, _), (_, second, _), ..] => log.say(format!(
+                "RAM traffic is left out, since both {first:?} and {second:?} could be it; rename one"
+            )),
+        }
+        Ok(Vec::new())
+    }
+
     /// Each with the index of its row.
     fn intervals(
         &self,
         steps: &[Step],
         channels: &[Channel],
+        traffic: &[Option<f64>],
         log: &mut Log,
     ) -> Vec<(usize, Interval)> {
         let has = |form| channels.iter().any(|channel| channel.form == form);
@@ -213,6 +235,9 @@ impl Sheet<'_> {
                 .iter()
                 .filter(|channel| channel.domain == Domain::Package);
             interval.parts = Some(packages.count()).filter(|&count| count > 1);
+            // A row's rate says nothing of the rows that are joined to it.
+            let rate = traffic.get(row).filter(|_| earlier == 0.0);
+            interval.traffic = rate.and_then(|rate| rate.map(Traffic::BytesPerSecond));
             intervals.push((row, interval));
         }
         intervals
@@ -291,7 +316,8 @@ pub(super) fn parse(
         .any(|step| matches!(step, Step::Length(Some(_))));
     let channels = channels::read(&sheet, &columns, has_lengths, &mut log)?;
     let steps = time::without_pauses(steps, channels.iter().all(|own| own.form == Form::Count));
-    let mut intervals = sheet.intervals(&steps, &channels, &mut log);
+    let traffic = sheet.traffic(&mut log)?;
+    let mut intervals = sheet.intervals(&steps, &channels, &traffic, &mut log);
     sheet.label(&mut intervals)?;
     log.intervals = intervals.into_iter().map(|pair| pair.1).collect();
     Ok(Some((tool, log)))

@@ -1,4 +1,5 @@
 mod samples;
+mod traffic;
 
 use super::*;
 use proptest::prelude::*;

@@ -8,6 +8,7 @@ use crate::results::{Build, Machine, Row, top_of_several};
 use crate::stages::running::{EnergyBasis, Estimator, shortest_seconds};
 use perjoule_platform::energy::Backend;
 use perjoule_platform::topology::{Cpu, Placement, Topology};
+use perjoule_platform::traffic::TrafficCounter;
 use perjoule_platform::{Root, affinity, cgroup};
 use std::path::PathBuf;
 
@@ -65,6 +66,7 @@ pub struct Lab {
     /// The CPUs' worth of time that the control group grants, if it has a limit.
     pub(super) quota: Option<f64>,
     pub(super) memory: MemoryPlaces,
+    traffic: Option<TrafficCounter>,
     sparse_frequencies: bool,
     machine: Machine,
     /// Shows the runs' events, for a program that wants progress and has no subscriber.
@@ -95,6 +97,7 @@ impl Lab {
             )?,
             quota: cgroup::cpu_quota(&root),
             memory: MemoryPlaces::find(&root),
+            traffic: TrafficCounter::open(&root).ok(),
             sparse_frequencies: false,
             options: options.clone(),
             machine: Machine::describe(&topology),
@@ -177,6 +180,7 @@ impl Lab {
         Ok(Team {
             cpus: cpus.iter().map(|cpu| cpu.id).collect(),
             meter: self.basis.meter(),
+            traffic: self.traffic.as_ref(),
             clock: self.clock_of(row),
             _memory: (self.memory.direct_to(row.memory_nodes.as_deref())).map_err(Error::failed)?,
         })

@@ -33,11 +33,13 @@ impl Sample {
             branch_misses_per_op: per_op(window.branch_misses),
             round: None,
             delivery: run.delivery,
-            dram_bytes_per_s: None,
+            dram_bytes_per_s: window.dram_bytes_per_s,
             freq_observed_ghz: window.observed_ghz,
             disturbance: window.disturbance.clone(),
-            energy_problem: energy
-                .and_then(|energy| energy.problems().into_iter().chain(energy.doubts()).next()),
+            energy_problem: energy.and_then(|energy| {
+                let causes = [energy.problems(), energy.doubts(), energy.suspicions()];
+                causes.into_iter().flatten().next()
+            }),
         }
     }
 }

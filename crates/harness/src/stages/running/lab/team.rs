@@ -9,6 +9,7 @@ use perjoule_platform::affinity;
 use perjoule_platform::energy::{Energy, Meter};
 use perjoule_platform::memory::MemoryPolicy;
 use perjoule_platform::misses::{MissCounter, Misses};
+use perjoule_platform::traffic::TrafficCounter;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use std::collections::BTreeSet;
 use std::sync::atomic::AtomicBool;
@@ -22,6 +23,7 @@ pub(crate) struct Team<'a> {
     /// One for each thread.
     pub(super) cpus: Vec<usize>,
     pub(super) meter: Option<&'a Meter>,
+    pub(super) traffic: Option<&'a TrafficCounter>,
     pub(super) clock: Option<Clock<'a>>,
     /// For the thread that fills a structure, and the workers that it starts.
     pub(super) _memory: Option<MemoryPolicy>,
@@ -52,6 +54,7 @@ pub(crate) struct Window {
     /// Why the run was not the one that was asked for, such as a capped clock. It is then repeated.
     pub(crate) spoiled: Option<String>,
     pub(crate) observed_ghz: Option<f64>,
+    pub(crate) dram_bytes_per_s: Option<f64>,
     /// Of all workers, if each could count them.
     pub(crate) cache_misses: Option<u64>,
     pub(crate) branch_misses: Option<u64>,
@@ -108,7 +111,8 @@ impl Team<'_> {
         prepare: impl Fn(usize) -> S + Sync,
         work: impl Fn(&mut S, &Stop) -> R + Sync,
     ) -> Result<(Window, Vec<R>)> {
-        let (signals, counts_misses) = (&Signals::default(), has_descriptors_for(self.size()));
+        let signals = &Signals::default();
+        let counts_misses = has_descriptors_for(self.size(), self.traffic);
         let (report, reports) = mpsc::channel();
         let worker = |thread: usize, report: Sender<Result<()>>| {
             let pinned = affinity::pin_to(self.cpus[thread]).map_err(Error::failed);
@@ -147,6 +151,7 @@ impl Team<'_> {
             thread::sleep(Duration::from_millis(1));
 
             let system = SystemClocks::now(&self.cpus);
+            let traffic = self.traffic.map(TrafficCounter::begin);
             let reading = self.meter.map(Meter::read);
             let start = Instant::now();
             signals.go.store(true, Release);
@@ -163,6 +168,9 @@ impl Team<'_> {
                 .meter
                 .zip(reading)
                 .map(|(meter, earlier)| meter.read().since(&earlier));
+            let ends = joined.iter().flatten().map(|thread| thread.end);
+            let run = ends.max().unwrap_or(start) - start;
+            let dram_bytes_per_s = traffic.and_then(|traffic| traffic.end(run));
             let system = SystemClocks::now(&self.cpus)
                 .zip(system)
                 .map(|(now, earlier)| now.since(earlier));
@@ -171,12 +179,7 @@ impl Team<'_> {
             ready?;
             let finished: Option<Vec<_>> = joined.into_iter().collect();
             let finished = finished.ok_or_else(|| Error::failed("a thread panicked"))?;
-            let end = finished
-                .iter()
-                .map(|thread| thread.end)
-                .max()
-                .unwrap_or(start);
-            let seconds = (end - start).as_secs_f64().max(1e-9);
+            let seconds = run.as_secs_f64().max(1e-9);
             let clocks = Vec::from_iter(finished.iter().map(|thread| thread.clocks));
             let cpus = BTreeSet::from_iter(&self.cpus).len();
             let window = Window {
@@ -184,6 +187,7 @@ impl Team<'_> {
                 cpu_seconds: clocks.iter().map(|clocks| clocks.running).sum(),
                 spoiled: seen.problem.or_else(|| energy.as_ref().and_then(flaw)),
                 observed_ghz: seen.ghz,
+                dram_bytes_per_s,
                 energy,
                 disturbance: diagnose(
                     seconds,
@@ -211,9 +215,10 @@ fn flaw(energy: &Energy) -> Option<String> {
 }
 
 /// Whether `threads` can each open two miss counters and their own clocks, and leave the meter
-/// and the clock's counters what they need. The soft limit is raised for that, as far as the hard one allows.
-fn has_descriptors_for(threads: usize) -> bool {
-    let (needed, limit) = (3 * threads as u64 + 256, getrlimit(Resource::Nofile));
+/// and the other counters what they need. The soft limit is raised for that, as far as the hard one allows.
+fn has_descriptors_for(threads: usize, traffic: Option<&TrafficCounter>) -> bool {
+    let needed = (3 * threads + traffic.map_or(0, TrafficCounter::events) + 256) as u64;
+    let limit = getrlimit(Resource::Nofile);
     let current = Some(needed);
     limit.current.is_none_or(|soft| soft >= needed)
         || setrlimit(Resource::Nofile, Rlimit { current, ..limit }).is_ok()

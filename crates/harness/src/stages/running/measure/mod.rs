@@ -10,6 +10,7 @@ use crate::results::{Build, EnergySource, Machine};
 use crate::stages::running::{Activity, Clock, Estimator, shortest_seconds, slowness};
 use perjoule_platform::energy::{Energy, Joules, Meter, Split};
 use perjoule_platform::topology::Topology;
+use perjoule_platform::traffic::TrafficCounter;
 use serde::Serialize;
 use series::{Series, Slice};
 use std::process::Command;
@@ -68,6 +69,7 @@ pub(crate) struct Measurement {
     pub(crate) above_idle_j: Option<f64>,
     pub(crate) freq_ghz: Option<f64>,
     pub(crate) freq_observed_ghz: Option<f64>,
+    pub(crate) dram_bytes_per_s: Option<f64>,
     /// What perjoule itself used meanwhile.
     pub(crate) overhead_cpu_seconds: f64,
     pub(crate) per_socket: Vec<SocketEnergy>,
@@ -87,6 +89,7 @@ pub(crate) struct Instruments<'a> {
     /// Then a failure of the meter gives no figure at all.
     pub(crate) is_meter_proven: bool,
     pub(crate) interval: Option<Duration>,
+    pub(crate) traffic: Option<TrafficCounter>,
     /// The CPUs that the command may use.
     pub(crate) topology: &'a Topology,
     pub(crate) clock: Option<Clock<'a>>,
@@ -110,14 +113,17 @@ impl Instruments<'_> {
         self.clock.inspect(|clock| clock.hold());
         let watch = self.clock.map(|clock| clock.watch(&cpus));
         row.started_at = crate::results::now();
+        let traffic = self.traffic.as_ref().map(TrafficCounter::begin);
         let mut series = self.meter.map(Series::begin);
         let start = Instant::now();
         let ticks = self.interval.filter(|_| series.is_some());
         let ended = self
             .supervisor
             .run(command, ticks, || series.iter_mut().for_each(Series::tick))?;
-        row.seconds = start.elapsed().as_secs_f64();
+        let run = start.elapsed();
         let measured = series.map(Series::end);
+        row.seconds = run.as_secs_f64();
+        row.dram_bytes_per_s = traffic.and_then(|traffic| traffic.end(run));
         (row.exit_status, row.cpu_seconds) = (ended.status, ended.cpu_seconds);
         row.overhead_cpu_seconds = ended.own_cpu_seconds;
 
@@ -174,7 +180,15 @@ impl Measurement {
         self.energy_source = figure.map(|_| EnergySource::Measured);
         self.energy_meter = Some(meter.backend().to_string());
         self.energy_scope = Some(meter.scope().to_string());
-        (self.warnings).extend([meter.notes(), &energy.problems(), &energy.doubts()].concat());
+        (self.warnings).extend(
+            [
+                meter.notes(),
+                &energy.problems(),
+                &energy.doubts(),
+                &energy.suspicions(),
+            ]
+            .concat(),
+        );
         if self.seconds < shortest_seconds(meter) {
             self.warnings.push(format!(
                 "the run took under {}, which is too short for the counters; make it longer",
