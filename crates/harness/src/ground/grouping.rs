@@ -1,13 +1,13 @@
 //! Items that are alike.
 
-use std::collections::HashMap;
+use foldhash::HashMap;
 
 /// `items` by their `key`, in the order of each key's first item.
 pub(crate) fn grouped<T, K: Eq + std::hash::Hash>(
     items: impl IntoIterator<Item = T>,
     key: impl Fn(&T) -> K,
 ) -> Vec<Vec<T>> {
-    let (mut groups, mut positions) = (Vec::<Vec<T>>::new(), HashMap::new());
+    let (mut groups, mut positions) = (Vec::<Vec<T>>::new(), HashMap::default());
     for item in items {
         let position = *positions.entry(key(&item)).or_insert(groups.len());
         groups.resize_with(groups.len().max(position + 1), Vec::new);

@@ -31,8 +31,7 @@ pub(crate) struct Group<'a> {
 }
 
 pub(crate) fn groups<'a>(rows: impl IntoIterator<Item = &'a Row>) -> Vec<Group<'a>> {
-    let rows = rows.into_iter().map(|row| (row, Setting::of(row)));
-    let members = grouped(rows, |(_, setting)| setting.question());
+    let members = grouped(Setting::of_each(rows), |(_, setting)| setting.question());
     let questions = Vec::from_iter(members.iter().map(|rows| rows[0].1.question()));
     let set_up = |question: &Setting| question.with_role(Role::SetUp).without(&["(energy)"]);
     let set_ups = grouped(&questions, |question| set_up(question));

@@ -99,7 +99,8 @@ impl Row {
 
     /// One row for each setting, with the samples of all its rows.
     pub(crate) fn pool(mut rows: Vec<Self>) -> Vec<Self> {
-        let settings = grouped(0..rows.len(), |&index| Setting::of(&rows[index]));
+        let settings = Vec::from_iter(Setting::of_each(&rows).map(|(_, setting)| setting));
+        let settings = grouped(0..rows.len(), |&index| &settings[index]);
         let mut is_first = vec![false; rows.len()];
         for same in settings {
             if same.len() > 1 {

@@ -33,6 +33,24 @@ impl Setting {
         setting
     }
 
+    /// Each row's setting. Equal words are stored once, as most rows repeat most of them.
+    pub(crate) fn of_each<'a>(
+        rows: impl IntoIterator<Item = &'a Row>,
+    ) -> impl Iterator<Item = (&'a Row, Self)> {
+        let mut words = foldhash::HashSet::<Value>::default();
+        rows.into_iter().map(move |row| {
+            let mut setting = Self::of(row);
+            let values = setting.0.iter_mut().map(|(_, value)| value);
+            for word in values.filter(|value| matches!(value, Value::Word(_))) {
+                match words.get(word) {
+                    Some(known) => word.clone_from(known),
+                    None => _ = words.insert(word.clone()),
+                }
+            }
+            (row, setting)
+        })
+    }
+
     /// From the row's two fields. A value may have spaces, so a name is a word before `=`.
     fn add_parameters(&mut self, parameters: Option<&str>, question: Option<&str>) {
         let mut pairs: Vec<(String, String)> = Vec::new();
