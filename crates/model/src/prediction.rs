@@ -50,6 +50,14 @@ impl<T: From<f64> + Into<f64> + Copy> Prediction<T> {
         Self::around(value.into(), 0.0, false)
     }
 
+    /// The same with a further, independent error, whose 90 % interval reaches `log_reach` either
+    /// way on a logarithmic scale.
+    #[must_use]
+    pub fn widened(self, log_reach: f64) -> Self {
+        let reach = self.log_reach().hypot(log_reach);
+        Self::around(self.value.into(), reach, self.extrapolates)
+    }
+
     /// The belief about its logarithm.
     pub(crate) fn belief(&self) -> Belief {
         Belief {

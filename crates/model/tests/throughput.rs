@@ -185,3 +185,72 @@ fn scaling_recovers_amdahls_law_with_a_memory_bound_part() {
         1.0 / 1.04,
     );
 }
+
+/// 16 threads take two sockets, and only there does the retry loop draw 0.4 W a thread.
+fn remote_memory_run(threads: u32, ghz: f64, r: f64) -> (Setting, f64, Watts) {
+    let (n, sockets) = (f64::from(threads), threads.div_ceil(8));
+    let remote = if sockets > 1 { 0.4 * n * r } else { 0.0 };
+    let watts = 30.0 + n * (0.3 * ghz.powf(1.7) + 0.2) + remote;
+    (
+        Setting::new(threads, sockets, Gigahertz(ghz)),
+        r,
+        Watts(watts),
+    )
+}
+
+fn remote_memory_fit(threads: &[u32], fractions: impl Fn(usize) -> Vec<f64>) -> QueuePowerFit {
+    let settings = (threads.iter()).flat_map(|&n| [1.2, 1.8, 2.3, 3.4].map(|ghz| (n, ghz)));
+    let runs = settings.enumerate().flat_map(|(index, (n, ghz))| {
+        (fractions(index).into_iter()).map(move |r| remote_memory_run(n, ghz, r))
+    });
+    QueuePowerFit::new(&Vec::from_iter(runs)).unwrap()
+}
+
+#[test]
+fn rho_is_found_for_each_reach_whether_or_not_a_setting_has_two_works() {
+    let threads = [2, 4, 8, 12, 16];
+    for fit in [
+        remote_memory_fit(&threads, |_| vec![1.0, 0.5, 0.1]),
+        remote_memory_fit(&threads, |index| vec![(index * 7 % 10) as f64 / 10.0]),
+    ] {
+        assert!(fit.rho(Reach::OnSocket).unwrap().0.0 < 1e-6);
+        assert_near(fit.rho(Reach::OffSocket).unwrap().0, 0.4);
+        for (setting, r, watts) in [6, 14].map(|n| remote_memory_run(n, 2.0, 0.7)) {
+            assert_near(fit.predict(setting, r).value, watts.0);
+        }
+        let closed = fit.closed_form().unwrap();
+        assert_near(closed.base.thread_scale, 0.3);
+        assert_near(closed.rho(Reach::OffSocket), 0.4);
+    }
+}
+
+#[test]
+fn a_reach_whose_runs_are_all_contended_has_no_rho_and_a_wide_interval() {
+    let fit = remote_memory_fit(&[2, 8, 16], |index| match index {
+        ..8 => vec![1.0, 0.5, 0.1],
+        _ => vec![1.0, 0.98],
+    });
+    assert_eq!(fit.rho(Reach::OffSocket), None);
+    assert!(fit.doubts()[0].to_string().contains("across sockets"));
+    let (setting, r, watts) = remote_memory_run(16, 2.3, 0.1);
+    let predicted = fit.predict(setting, r);
+    assert!(predicted.extrapolates && predicted.low < watts && watts < predicted.high);
+}
+
+#[test]
+fn a_link_that_only_long_works_show_is_called_loose_unless_they_are_exact() {
+    let is_loose = |noise: f64| {
+        let run = |ghz: f64, work: f64, error: f64| {
+            let rate = 8e9 / (work + 320.0 / ghz + 280.0) * (1.0 + error);
+            let setting = Setting::new(8, 2, Gigahertz(ghz));
+            QueueSample::new(setting, Nanoseconds(work), OpsPerSecond(rate))
+        };
+        let runs = [1.2, 2.3, 3.4].map(|ghz| [run(ghz, 8e3, noise), run(ghz, 16e3, -noise)]);
+        let warnings = QueueFit::new(runs.as_flattened())
+            .unwrap()
+            .diagnose()
+            .warnings;
+        (warnings.iter()).any(|warning| warning.to_string().contains("loosely"))
+    };
+    assert!(is_loose(0.01) && !is_loose(0.0));
+}

@@ -3,7 +3,7 @@
 use super::PowerModel;
 use crate::error::require_positive;
 use crate::least_squares::solve_relative;
-use crate::{Fit, FitError, Setting, Watts};
+use crate::{Fit, FitError, Gigahertz, Setting, Watts};
 
 /// Something for each place where power is dissipated. Most machines measure only some.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -87,6 +87,10 @@ pub struct TrafficModel {
     pub static_power: Watts,
     /// The energy of moving one byte.
     pub joules_per_byte: f64,
+    /// What an active socket adds for each GHz, in watts.
+    pub socket_slope: f64,
+    /// What it adds at any frequency.
+    pub socket_constant: f64,
 }
 
 impl TrafficModel {
@@ -96,21 +100,50 @@ impl TrafficModel {
     ///
     /// If there are none, a rate is negative, or a power is not positive.
     pub fn fit(samples: &[(f64, Watts)]) -> Result<Self, FitError> {
+        let anywhere = Setting::new(1, 1, Gigahertz(1.0));
+        let samples = samples.iter().map(|&(rate, watts)| (anywhere, rate, watts));
+        Self::fit_with_settings(&Vec::from_iter(samples))
+    }
+
+    /// The same with each run's setting. A higher clock brings more accesses, and also more active
+    /// power in the uncore, which would else be put down to them.
+    ///
+    /// # Errors
+    ///
+    /// As [`fit`](Self::fit), or if a setting is not valid.
+    pub fn fit_with_settings(samples: &[(Setting, f64, Watts)]) -> Result<Self, FitError> {
         samples.first().ok_or(FitError::Empty)?;
-        for (index, &(rate, watts)) in samples.iter().enumerate() {
+        for (index, &(setting, rate, watts)) in samples.iter().enumerate() {
+            setting.validate(index)?;
             require_positive(index, "access rate", rate + f64::MIN_POSITIVE)?;
             require_positive(index, "power", watts.0)?;
         }
-        let solution = solve_relative(samples.iter().map(|&(rate, watts)| ([1.0, rate], watts.0)));
-        let [fixed, joules_per_byte] = solution.ok_or(FitError::Unsolvable)?.coefficients;
+        let solution = solve_relative(samples.iter().map(|&(setting, rate, watts)| {
+            let sockets = f64::from(setting.sockets);
+            ([1.0, rate, sockets * setting.frequency.0, sockets], watts.0)
+        }));
+        let [fixed, joules_per_byte, socket_slope, socket_constant] =
+            solution.ok_or(FitError::Unsolvable)?.coefficients;
         Ok(Self {
             static_power: Watts(fixed),
             joules_per_byte,
+            socket_slope,
+            socket_constant,
         })
     }
 
-    /// The power at `bytes_per_second`.
+    /// The static and dynamic power at `bytes_per_second`.
     pub fn power(&self, bytes_per_second: f64) -> Watts {
         Watts(self.static_power.0 + self.joules_per_byte * bytes_per_second)
+    }
+
+    /// The power at `setting` and `bytes_per_second`, by cause.
+    pub fn breakdown(&self, setting: Setting, bytes_per_second: f64) -> Breakdown {
+        let per_socket = self.socket_slope * setting.frequency.0 + self.socket_constant;
+        Breakdown {
+            static_power: self.static_power,
+            active: Watts(f64::from(setting.sockets) * per_socket),
+            dynamic: Watts(self.joules_per_byte * bytes_per_second),
+        }
     }
 }

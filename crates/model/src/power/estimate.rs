@@ -13,6 +13,10 @@ const LEAST_FREEDOM: usize = 4;
 const USUAL_NOISE: f64 = 0.01;
 /// About the square of Student's quantile for 90 %.
 const TOLERATED_VARIANCES: f64 = 3.0;
+/// A term in α that stays below this share of the power, and improves the fit by less than
+/// [`NOISE_VARIANCES`], is noise.
+const SLIGHT: f64 = 0.03;
+const NOISE_VARIANCES: f64 = 9.0;
 /// A wider range of α leaves it, and with it `A` and `B`, open.
 const LOOSE: f64 = 0.5;
 
@@ -70,13 +74,33 @@ impl Estimate {
         let freedom = samples.len().saturating_sub(COEFFICIENTS);
         let assumed = LEAST_FREEDOM.saturating_sub(freedom) as f64 * USUAL_NOISE.powi(2);
         let variance = (squares + assumed) / freedom.max(LEAST_FREEDOM) as f64;
-        let as_good = || {
-            let fits = fits
-                .iter()
-                .filter(|fit| fit.1 <= squares + TOLERATED_VARIANCES * variance);
-            fits.map(|fit| fit.0.exponent)
+        let is_as_good =
+            |fit: &(PowerModel, f64)| fit.1 <= squares + TOLERATED_VARIANCES * variance;
+        // The coarse steps alone would cut the range short.
+        let end = |pick: fn(f64, f64) -> f64, outwards: i32| {
+            let exponents = fits.iter().filter(|fit| is_as_good(fit));
+            let known = exponents.map(|fit| fit.0.exponent).reduce(pick)?;
+            let beyond = (1..5).map(|step| (1000.0 * known).round() as i32 + 10 * step * outwards);
+            let beyond = beyond
+                .filter(|exponent| coarse.contains(exponent))
+                .filter_map(fit);
+            Some((beyond.take_while(is_as_good).last()).map_or(known, |fit| fit.0.exponent))
         };
-        let range = as_good().reduce(f64::min).zip(as_good().reduce(f64::max));
+        // With an α of 0, a thread's two terms are one.
+        let is_noise = |(setting, watts): &(Setting, f64)| {
+            let steep = model.dynamic(setting.frequency).0 - model.thread_constant;
+            f64::from(setting.threads) * steep < SLIGHT * watts
+        };
+        if let Some((level, own)) = fit(0).filter(|_| has_exponent && samples.iter().all(is_noise))
+            && own <= squares + NOISE_VARIANCES * variance
+        {
+            return Ok(Self {
+                model: level.with_dynamic(0.0, 2.0, level.thread_scale + level.thread_constant),
+                exponents: None,
+                error: (own / samples.len() as f64).sqrt(),
+            });
+        }
+        let range = end(f64::min, -1).zip(end(f64::max, 1));
         Ok(Self {
             model,
             exponents: range.filter(|_| has_exponent && model.thread_scale > 0.0),

@@ -9,7 +9,7 @@ use crate::{Formula, Setting, Watts};
 const EXACT: f64 = 2e-4;
 
 /// The best α from 1 to 3.5, with the solution that `solve` gave for it.
-pub(super) fn over_exponents<const N: usize>(
+pub(crate) fn over_exponents<const N: usize>(
     solve: impl Fn(f64) -> Option<Solution<N>>,
 ) -> Option<(f64, [f64; N])> {
     // Where the data cannot choose, the square law is nearest to most machines.

@@ -9,6 +9,7 @@ mod instructions;
 pub use components::{Breakdown, Components, TrafficModel};
 pub use differences::{Derivation, by_differences};
 pub use estimate::Estimate;
+pub(crate) use fitting::over_exponents;
 pub use instructions::Instruction;
 
 use crate::{Gigahertz, Setting, Watts};

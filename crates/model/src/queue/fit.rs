@@ -1,7 +1,10 @@
 //! The queue model, fitted to runs at several settings and amounts of work.
 
 use super::curve::LEAST_RETRY_NS;
-use super::retry::{Knot, RetryLaw, implied_retry_time, reach_of, seen_retry_time};
+use super::retry::{
+    Knot, RetryLaw, Timed, implied_retry_time, is_link_loose, noise_of, own_retry_time, reach_of,
+    seen_retry_time,
+};
 use super::{CasCost, Curve};
 use crate::diagnosis::hold_out;
 use crate::error::require_positive;
@@ -57,6 +60,7 @@ pub struct QueueFit {
     samples: Vec<QueueSample>,
     latencies: Option<CasCost>,
     law: RetryLaw,
+    is_link_loose: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -72,12 +76,11 @@ struct Measured {
 }
 
 impl Measured {
-    fn new(setting: Setting, knots: Vec<Knot>, borrowed_retry: Option<f64>) -> Self {
+    fn new(setting: Setting, knots: Vec<Knot>, known: Option<f64>) -> Self {
         let n = f64::from(setting.threads);
         let throughput = |(work, retry): Knot| OpsPerSecond(n * 1e9 / (work + retry));
         // With nothing better, throughput is taken to stay level up to the frontier.
         let level = || 1e9 / throughput(knots[knots.len() - 1]).0;
-        let known = seen_retry_time(setting.threads, &knots).or(borrowed_retry);
         let retry = known.unwrap_or_else(level);
         let mut curve = Curve::new(setting.threads, Nanoseconds(retry));
         let frontier = curve.frontier().0;
@@ -206,24 +209,28 @@ impl QueueFit {
             )
         };
         let all = Vec::from_iter(by_setting.into_values().map(knots_of));
-        let times_by = |time: fn(u32, &[Knot]) -> Option<f64>| {
+        let times_by = |time: &dyn Fn(u32, &[Knot]) -> Option<Timed>| {
             let times = all
                 .iter()
                 .filter_map(|(setting, knots)| Some((*setting, time(setting.threads, knots)?)));
-            Vec::from_iter(times.filter(|pair| pair.1 > 0.0))
+            Vec::from_iter(times.filter(|pair| pair.1.time > 0.0))
         };
-        let (times, mut implied) = (times_by(seen_retry_time), times_by(implied_retry_time));
+        let noise = noise_of(&all);
+        let own_time = |n, knots: &[Knot]| own_retry_time(n, knots, noise);
+        let (times, mut implied) = (times_by(&own_time), times_by(&implied_retry_time));
         implied.retain(|own| times.iter().all(|seen| reach_of(seen.0) != reach_of(own.0)));
-        let law = RetryLaw::fit(&[&times[..], &implied].concat(), latencies);
-        let measured = |(setting, knots)| {
+        let known = [&times[..], &implied].concat();
+        let law = RetryLaw::fit(&known, latencies);
+        let measured = |(setting, knots): (Setting, Vec<Knot>)| {
             // Real loops change with the threads too, so a neighbour tells more than the mean.
             let seen = times
                 .iter()
                 .filter(|seen| reach_of(seen.0) == reach_of(setting));
             let nearest =
                 seen.min_by(|a, b| distance(a.0, setting).total_cmp(&distance(b.0, setting)));
-            let borrowed = nearest.map(|&(other, time)| time / law.speed_up(other, setting));
-            Measured::new(setting, knots, borrowed.or(law.time(setting)))
+            let borrowed = nearest.map(|&(other, own)| own.time / law.speed_up(other, setting));
+            let own = own_time(setting.threads, &knots).map(|own| own.time);
+            Measured::new(setting, knots, own.or(borrowed).or(law.time(setting)))
         };
         Ok(Self {
             settings: all.into_iter().map(measured).collect(),
@@ -231,6 +238,7 @@ impl QueueFit {
             samples: samples.into(),
             latencies,
             law,
+            is_link_loose: is_link_loose(&known, noise),
         })
     }
 
@@ -407,6 +415,10 @@ impl QueueFit {
                     .iter()
                     .any(|m| m.is_guess && m.setting.sockets > 1),
                 "across sockets every run is contended, so the retry loop's own time there is a guess; add one with much more work, or the rows of `bench micro --kernel cas-latency`",
+            ),
+            (
+                self.is_link_loose,
+                "across sockets the runs fix only loosely how much of the retry loop follows the clock; add works just past the frontier, or run longer",
             ),
             (
                 self.settings.iter().any(lacks_contention),

@@ -10,10 +10,13 @@ mod curve;
 mod fit;
 mod pipeline;
 mod power;
+mod power_fit;
 mod retry;
+mod slope;
 
 pub use cas::{CasCost, Reach, WorkRate};
 pub use curve::{Curve, retry_fraction};
 pub use fit::{QueueFit, QueueSample};
 pub use pipeline::{Backlog, Pipeline};
-pub use power::{QueuePower, QueuePowerFit};
+pub use power::QueuePower;
+pub use power_fit::QueuePowerFit;

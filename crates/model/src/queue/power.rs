@@ -1,9 +1,9 @@
 //! A queue's power, from the share of time that threads spend in the retry loop.
 
-use crate::error::require_positive;
-use crate::least_squares::solve_relative;
-use crate::power::PowerModel;
-use crate::{Fit, FitError, Gigahertz, Prediction, Setting, Watts};
+use super::Reach;
+use super::retry::reach_of;
+use crate::power::{Breakdown, PowerModel};
+use crate::{Gigahertz, Setting, Watts};
 
 /// Compare-and-swap and division both have an α near this.
 const QUEUE_EXPONENT: f64 = 1.7;
@@ -21,6 +21,9 @@ pub struct QueuePower {
     pub in_retry_loop: Watts,
     /// ρ′: what it adds during parallel work. 0 for the report's divisions.
     pub in_parallel_work: Watts,
+    /// ρ where the threads are on several sockets, if it is another. Only then does a retry
+    /// loop reach remote memory.
+    pub in_retry_loop_off_socket: Option<Watts>,
 }
 
 impl QueuePower {
@@ -30,6 +33,7 @@ impl QueuePower {
             base,
             in_retry_loop: Watts(0.0),
             in_parallel_work: Watts(0.0),
+            in_retry_loop_off_socket: None,
         }
     }
 
@@ -50,7 +54,11 @@ impl QueuePower {
     /// Sets ρ from one run of the synthetic benchmark, with `r` above 0.
     #[must_use]
     pub fn with_benchmark_run(mut self, setting: Setting, r: f64, measured: Watts) -> Self {
-        self.in_retry_loop.0 += self.unexplained(setting, r, measured) / r;
+        let step = self.unexplained(setting, r, measured) / r;
+        match (reach_of(setting), &mut self.in_retry_loop_off_socket) {
+            (Reach::OffSocket, Some(own)) => own.0 += step,
+            _ => self.in_retry_loop.0 += step,
+        }
         self
     }
 
@@ -65,78 +73,27 @@ impl QueuePower {
         (measured.0 - self.power(setting, r).0) / f64::from(setting.threads)
     }
 
-    fn by_activity(&self, setting: Setting, r: f64) -> f64 {
-        f64::from(setting.threads)
-            * (self.in_retry_loop.0 * r + self.in_parallel_work.0 * (1.0 - r))
+    /// ρ for threads of that `reach`.
+    pub fn rho(&self, reach: Reach) -> Watts {
+        let own = self.in_retry_loop_off_socket;
+        (own.filter(|_| reach == Reach::OffSocket)).unwrap_or(self.in_retry_loop)
+    }
+
+    /// What the threads draw beyond the base, at a retry fraction of `r`.
+    pub fn by_activity(&self, setting: Setting, r: f64) -> Watts {
+        let per_thread = self.rho(reach_of(setting)).0 * r + self.in_parallel_work.0 * (1.0 - r);
+        Watts(f64::from(setting.threads) * per_thread)
+    }
+
+    /// The power by cause. What ρ and ρ′ add is dynamic.
+    pub fn breakdown(&self, setting: Setting, r: f64) -> Breakdown {
+        let mut causes = self.base.breakdown(setting);
+        causes.dynamic.0 += self.by_activity(setting, r).0;
+        causes
     }
 
     /// The power at `setting` and a retry fraction of `r`.
     pub fn power(&self, setting: Setting, r: f64) -> Watts {
-        Watts(self.base.power(setting).0 + self.by_activity(setting, r))
-    }
-}
-
-/// A [`QueuePower`] by least squares, with intervals.
-#[derive(Clone, Debug)]
-pub struct QueuePowerFit {
-    model: QueuePower,
-    base: Fit<PowerModel>,
-}
-
-impl QueuePowerFit {
-    /// Fits to settings, their retry fractions and their total power.
-    ///
-    /// # Errors
-    ///
-    /// As [`Fit::new`].
-    pub fn new(samples: &[(Setting, f64, Watts)]) -> Result<Self, FitError> {
-        samples.first().ok_or(FitError::Empty)?;
-        for (index, (setting, _, watts)) in samples.iter().enumerate() {
-            setting.validate(index)?;
-            require_positive(index, "power", watts.0)?;
-        }
-        let solution = solve_relative(samples.iter().map(|&(setting, r, watts)| {
-            let (threads, f) = (f64::from(setting.threads), setting.frequency.0);
-            (
-                [
-                    1.0,
-                    threads * f.powf(QUEUE_EXPONENT),
-                    f64::from(setting.sockets) * f,
-                    threads * r,
-                    threads * (1.0 - r),
-                ],
-                watts.0,
-            )
-        }));
-        let [.., retrying, working] = solution.ok_or(FitError::Unsolvable)?.coefficients;
-        // Only their difference shows in the data. What they share belongs to the base.
-        let shared = retrying.min(working);
-        let mut model = QueuePower::new(PowerModel::new(Watts(0.0)));
-        (model.in_retry_loop, model.in_parallel_work) =
-            (Watts(retrying - shared), Watts(working - shared));
-        let rest = |&(setting, r, watts): &(Setting, f64, Watts)| {
-            (
-                setting,
-                Watts((watts.0 - model.by_activity(setting, r)).max(watts.0 / 100.0)),
-            )
-        };
-        let base = Fit::<PowerModel>::new(&Vec::from_iter(samples.iter().map(rest)))?;
-        model.base = base.formula();
-        Ok(Self { model, base })
-    }
-
-    /// The formula.
-    pub fn formula(&self) -> QueuePower {
-        self.model
-    }
-
-    /// What a measurement at `setting` and a retry fraction of `r` should give.
-    pub fn predict(&self, setting: Setting, r: f64) -> Prediction<Watts> {
-        let base = self.base.predict(setting);
-        Prediction::around(
-            base.value.0 + self.model.by_activity(setting, r),
-            base.log_reach(),
-            base.extrapolates,
-        )
+        Watts(self.base.power(setting).0 + self.by_activity(setting, r).0)
     }
 }

@@ -1,6 +1,7 @@
 //! The time of one try of a retry loop, at any reach and frequency: `cw` compare-and-swaps.
 
 use super::{CasCost, Reach};
+use crate::prediction::NORMAL_90;
 use crate::{Gigahertz, Nanoseconds, Setting};
 
 /// A work and the time per operation beyond it, in nanoseconds.
@@ -14,33 +15,108 @@ pub(super) fn reach_of(setting: Setting) -> Reach {
     }
 }
 
+/// A retry time in nanoseconds.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Timed {
+    pub(super) time: f64,
+    /// Its standard deviation, over the relative one of a run.
+    leverage: f64,
+}
+
+fn is_past_frontier(n: u32, (work, retry): Knot) -> bool {
+    work >= f64::from(n - 1) * retry
+}
+
 /// The retry time that the knots past their frontier agree on. Runs with little work show it best.
-pub(super) fn seen_retry_time(n: u32, knots: &[Knot]) -> Option<f64> {
-    let low = knots
-        .iter()
-        .filter(|(work, retry)| *work >= f64::from(n - 1) * retry);
+pub(super) fn seen_retry_time(n: u32, knots: &[Knot]) -> Option<Timed> {
+    let low = knots.iter().filter(|&&knot| is_past_frontier(n, knot));
     let weighted = low.map(|&(work, retry)| (retry, (work + retry).powi(-2)));
     let (sum, weights) = weighted.fold((0.0, 0.0), |(sum, weights), (retry, weight)| {
         (sum + retry * weight, weights + weight)
     });
-    (weights > 0.0).then(|| sum / weights)
+    (weights > 0.0).then(|| Timed {
+        time: sum / weights,
+        leverage: weights.sqrt().recip(),
+    })
 }
 
-/// From knots that are all contended: the line through the first and the last ends on the
+/// From the contended knots: the line through the first and the last ends on the
 /// frontier, where `T₀ + slope · (n − 1) · retry = 1 / retry`.
-pub(super) fn implied_retry_time(n: u32, knots: &[Knot]) -> Option<f64> {
-    let (n, (first, last)) = (f64::from(n), knots.first().zip(knots.last())?);
+pub(super) fn implied_retry_time(n: u32, knots: &[Knot]) -> Option<Timed> {
+    let mut contended = knots.iter().take_while(|&&knot| !is_past_frontier(n, knot));
+    let (n, first, last) = (f64::from(n), contended.next()?, contended.last()?);
     let rate = |(work, retry): &Knot| n / (work + retry);
     let slope = (rate(last) - rate(first)) / (last.0 - first.0);
     let start = rate(first) - slope * first.0;
-    let retry = 2.0 / (start + (start * start + 4.0 * slope * (n - 1.0)).sqrt());
+    let time = 2.0 / (start + (start * start + 4.0 * slope * (n - 1.0)).sqrt());
     // Knots that lie close together say nothing of a frontier far beyond them.
-    let is_supported = (n - 1.0) * retry <= MOST_EXTENSION * (last.0 - first.0);
-    (retry > 0.0 && is_supported).then_some(retry)
+    let extension = (n - 1.0) * time / (last.0 - first.0);
+    (time > 0.0 && extension <= MOST_EXTENSION).then(|| Timed {
+        time,
+        leverage: time * extension.max(1.0),
+    })
+}
+
+/// The seen retry time. A little `noise` in a long work is much in a short loop, so the implied
+/// one takes its place where that is firmer, and agrees with it.
+pub(super) fn own_retry_time(n: u32, knots: &[Knot], noise: f64) -> Option<Timed> {
+    let seen = seen_retry_time(n, knots)?;
+    let is_better = |implied: &Timed| {
+        implied.leverage < seen.leverage
+            && (implied.time - seen.time).abs() < 3.0 * noise.min(USUAL_NOISE) * seen.leverage
+    };
+    implied_retry_time(n, knots)
+        .filter(is_better)
+        .or(Some(seen))
+}
+
+/// The relative scatter of the runs past their frontier.
+pub(super) fn noise_of(settings: &[(Setting, Vec<Knot>)]) -> f64 {
+    let (mut squares, mut freedom) = (0.0, 0.0);
+    for (Setting { threads, .. }, knots) in settings {
+        let Some(seen) = seen_retry_time(*threads, knots) else {
+            continue;
+        };
+        for (work, retry) in knots
+            .iter()
+            .filter(|&&knot| is_past_frontier(*threads, knot))
+        {
+            squares += ((retry - seen.time) / (work + retry)).powi(2);
+            freedom += 1.0;
+        }
+        freedom -= 1.0;
+    }
+    if freedom > 0.0 {
+        f64::sqrt(squares / freedom)
+    } else {
+        USUAL_NOISE
+    }
+}
+
+/// Whether `noise` leaves `b′` open by more than [`LOOSE_LINK`].
+pub(super) fn is_link_loose(times: &[(Setting, Timed)], noise: f64) -> bool {
+    let across = Vec::from_iter(
+        times
+            .iter()
+            .filter(|own| reach_of(own.0) == Reach::OffSocket),
+    );
+    let sum = |power: i32| -> f64 {
+        let term =
+            |own: &&(Setting, Timed)| own.0.frequency.0.powi(-power) / own.1.leverage.powi(2);
+        across.iter().map(term).sum()
+    };
+    // Of the intercept of a weighted line over the clock's period.
+    let deviation = noise * (sum(2) / (sum(0) * sum(2) - sum(1).powi(2))).sqrt();
+    (across.iter()).any(|own| own.0.frequency != across[0].0.frequency)
+        && (across.iter()).any(|own| NORMAL_90 * deviation > LOOSE_LINK * own.1.time)
 }
 
 /// How many times its own length a contended line is drawn out.
 const MOST_EXTENSION: f64 = 10.0;
+/// As a share of the retry time.
+const LOOSE_LINK: f64 = 0.2;
+/// Of a run on a quiet machine. More scatter than this may be the queue's own doing.
+const USUAL_NOISE: f64 = 0.01;
 
 /// The report's `cw × a / f` on a socket, and `cw × (a′ / f + b′)` across sockets.
 #[derive(Clone, Copy, Debug)]
@@ -52,12 +128,11 @@ pub(super) struct RetryLaw {
 
 impl RetryLaw {
     /// From settings' retry times. Without measured `latencies`, those times stand for them.
-    pub(super) fn fit(times: &[(Setting, f64)], latencies: Option<CasCost>) -> Self {
-        let mut samples = Vec::from_iter(
-            times
-                .iter()
-                .map(|&(setting, time)| (reach_of(setting), setting.frequency, Nanoseconds(time))),
-        );
+    pub(super) fn fit(times: &[(Setting, Timed)], latencies: Option<CasCost>) -> Self {
+        let mut samples =
+            Vec::from_iter(times.iter().map(|&(setting, own)| {
+                (reach_of(setting), setting.frequency, Nanoseconds(own.time))
+            }));
         let [on, off] = [Reach::OnSocket, Reach::OffSocket].map(|reach| {
             Vec::from_iter(samples.iter().copied().filter(|sample| sample.0 == reach))
         });
