@@ -2,15 +2,16 @@
 
 use super::console::Console;
 use super::table_args::TableArguments;
-use crate::ground::{OutputFile, Result, counted, grouped, name_for};
-use crate::jobs::fit::{Quantity, components, fit};
+use crate::ground::{OutputFile, Result, counted, grouped, name_for, significant};
+use crate::jobs::fit::{Quantity, Runs};
 use crate::results::Labeller;
 use crate::stages::analysis::{Findings, HEADLINE_KNOBS, Profile};
 use std::path::PathBuf;
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
-    /// Watts, from the columns threads, freq_ghz and watts, and perhaps sockets
+    /// Watts, from the columns threads, freq_ghz and watts, and perhaps sockets; for a queue,
+    /// also work_ns and ops_per_s
     Power {
         #[command(flatten)]
         arguments: Arguments,
@@ -49,20 +50,23 @@ pub(super) fn run(command: &Command, console: &Console) -> Result<()> {
         Command::Throughput(arguments) => (arguments, Quantity::Throughput),
     };
     let (name, options) = (name_for(&arguments.out), arguments.table.options());
-    let profile = fit(quantity, &arguments.file, &options, name)?;
+    let runs = Runs::read(quantity, &arguments.file, &options)?;
+    let profile = runs.fit(name)?;
     if let Command::Power {
         components: true, ..
     } = command
     {
-        let parts = components(&arguments.file, &options)?;
+        let parts = runs.components()?;
         arguments.claim_output()?.write(profile.to_toml()?.0)?;
         super::components::present(&parts, console)?;
-        return console.say(format_args!(
-            "Profile, of the total: {}",
-            arguments.out.display()
-        ));
+        return console.say(format_args!("Profile: {}", arguments.out.display()));
     }
-    write_and_present(&profile, &mut arguments.claim_output()?, console)
+    let mut output = arguments.claim_output()?;
+    if matches!(quantity, Quantity::Power) && !profile.throughput.is_empty() {
+        output.write(profile.to_toml()?.0)?;
+        return present(&profile, &profile.power_findings(), &output, console);
+    }
+    write_and_present(&profile, &mut output, console)
 }
 
 pub(super) fn write_and_present(
@@ -72,6 +76,15 @@ pub(super) fn write_and_present(
 ) -> Result<()> {
     let (text, findings) = profile.to_toml()?;
     output.write(&text)?;
+    present(profile, &findings, output, console)
+}
+
+fn present(
+    profile: &Profile,
+    findings: &[Findings],
+    output: &OutputFile,
+    console: &Console,
+) -> Result<()> {
     let labeller = Labeller::among(&Vec::from_iter(
         findings.iter().map(|found| found.subject.clone()),
     ));
@@ -117,10 +130,14 @@ pub(super) fn write_and_present(
                 .cloned()
                 .unwrap_or_default(),
         );
+        row.extend((profile.origin.pw_per_cycle).map(|rate| ("pw_per_cycle".into(), rate.into())));
         row
     };
     console.rows(&Vec::from_iter(findings.iter().map(row)), || {
         Vec::from_iter(findings.iter().map(describe)).join("\n")
     })?;
+    if let Some(rate) = profile.origin.pw_per_cycle {
+        console.say(format_args!("λ = {} pw a cycle", significant(rate)))?;
+    }
     console.say(format_args!("Profile: {}", output.path().display()))
 }

@@ -4,9 +4,9 @@
 //! on a slow machine or one with many cores.
 
 use super::race::{Race, schedule};
-use crate::ground::{Error, Result};
+use crate::ground::Result;
 use crate::results::{Row, Setting};
-use crate::stages::analysis::Profile;
+use crate::stages::analysis::{Point, Profile};
 use crate::stages::running::{
     Heats, Kind, Lab, MicroWorkload, Mode, QueueWorkload, SetWorkload, Structure, WARM_UP_SCALE,
     Wait, catalogue,
@@ -30,6 +30,8 @@ const REPRESENTATIVES: [&str; 11] = [
 /// Rough costs outside the timed runs, for saying how long a campaign takes.
 const FILL_SECONDS_PER_KEY: f64 = 5e-7;
 const CHECK_SECONDS_PER_KEY: f64 = 3e-8;
+/// A frontier further out comes of runs that were all but starved, and would take minutes to pass.
+const MOST_WORK_NS: f64 = 1e6;
 
 /// Up to `most`, in the catalogue's order.
 pub(crate) fn representatives(most: usize) -> Vec<Structure> {
@@ -228,6 +230,7 @@ impl<'a> Campaign<'a> {
             let Some(work_ns) = model.missing_work(self.lab.work_at_ghz()) else {
                 continue;
             };
+            let work_ns = work_ns.min(MOST_WORK_NS);
             let queue = self
                 .queues
                 .iter()
@@ -266,11 +269,26 @@ impl<'a> Campaign<'a> {
             source,
             &Vec::from_iter(rows.iter().filter(|row| !self.is_held_out(row))),
         )?;
-        for row in rows.iter_mut().filter(|row| self.is_held_out(row)) {
-            let predicted = profile
-                .predict_throughput(&Setting::of(row))
-                .map_err(Error::failed)?;
-            row.set_predicted(predicted, 1.0);
+        for row in rows.iter_mut() {
+            let setting = Setting::of(row);
+            if row.ops_per_s == 0.0 {
+                tracing::warn!(
+                    "{} ({}) did nothing in most runs, and is left out of the profile; measure on a quieter machine, or with fewer threads",
+                    setting.label(),
+                    setting.title()
+                );
+            } else if self.is_held_out(row) {
+                // Without its starved rows, a structure may have no model.
+                let Ok(throughput) = profile.predict_throughput(&setting) else {
+                    continue;
+                };
+                row.set_predicted(throughput, 1.0);
+                if let Ok(power) = profile.predict_power(&setting, &Point::of_row(row))
+                    && let Some(energy) = power.energy()
+                {
+                    row.set_predicted_power(power.watts, energy);
+                }
+            }
         }
         Ok(profile)
     }

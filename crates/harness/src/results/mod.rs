@@ -11,12 +11,14 @@ mod notice;
 mod power_parts;
 mod predicted;
 mod provenance;
+mod queue_work;
 mod read;
 mod row;
 mod setting;
 mod simulated;
 mod store;
 mod summary;
+mod traffic;
 mod verdict;
 
 pub use load::Delivery;
@@ -26,8 +28,8 @@ pub use provenance::{Build, Machine};
 pub use row::{EnergySource, Row, Sample};
 pub(crate) use row::{FORMAT_VERSION, top_of_several};
 pub(crate) use {
-    clock::*, command::*, group::*, notice::*, power_parts::*, read::*, setting::*, simulated::*,
-    store::*, verdict::*,
+    clock::*, command::*, group::*, notice::*, power_parts::*, queue_work::*, read::*, setting::*,
+    simulated::*, store::*, verdict::*,
 };
 
 /// The present moment, as stored files have it.

@@ -1,7 +1,7 @@
 //! What a model expected of a row that it had not seen.
 
 use super::Row;
-use perjoule_model::{OpsPerSecond, Prediction, Summary};
+use perjoule_model::{Joules, OpsPerSecond, Prediction, Summary, Watts};
 
 impl Row {
     /// Stores `prediction` times `factor`.
@@ -11,6 +11,22 @@ impl Row {
             self.predicted_ops_per_s_low,
             self.predicted_ops_per_s_high,
         ] = [prediction.value, prediction.low, prediction.high].map(|rate| Some(rate.0 * factor));
+    }
+
+    /// An estimate's `power` is exact, and gets no interval.
+    pub(crate) fn set_predicted_power(
+        &mut self,
+        power: Prediction<Watts>,
+        energy: Prediction<Joules>,
+    ) {
+        self.predicted_watts = Some(power.value.0);
+        [self.predicted_watts_low, self.predicted_watts_high] =
+            [power.low, power.high].map(|end| (power.low < power.high).then_some(end.0));
+        [
+            self.predicted_joules_per_op,
+            self.predicted_joules_per_op_low,
+            self.predicted_joules_per_op_high,
+        ] = [energy.value, energy.low, energy.high].map(|joules| Some(joules.0));
     }
 
     /// Takes the medians of the predictions of `rows`.

@@ -41,6 +41,12 @@ fn fixed_iterations_come_with_a_prediction_and_the_image_is_a_png() {
     let [low, value, high] =
         ["_low", "", "_high"].map(|end| number(row, &format!("predicted_ops_per_s{end}")));
     assert!(0.0 < low && low < value && value < high);
+    assert_near(
+        number(row, "predicted_joules_per_op"),
+        number(row, "predicted_watts") / value,
+        1e-9,
+    );
+    assert!(row["predicted_watts_low"].is_null());
     let file = std::io::BufReader::new(std::fs::File::open(sandbox.path("m.png")).unwrap());
     assert_eq!(
         png::Decoder::new(file).read_info().unwrap().info().size(),
@@ -58,5 +64,26 @@ fn impossible_images_are_refused() {
     sandbox.assert_refuses(
         "bench mandelbrot --structure delta-set",
         "not a queue, stack or bag",
+    );
+}
+
+#[test]
+fn with_a_meter_the_power_is_predicted_from_other_runs() {
+    let sandbox = Sandbox::new();
+    for (file, content) in [
+        ("name", "power_meter"),
+        ("power1_average", "200000000"),
+        ("power1_average_interval", "1"),
+    ] {
+        sandbox.write(&format!("sys/class/hwmon/hwmon0/{file}"), content);
+    }
+    let line = "bench mandelbrot --structure treiber --size 32 --region 4 --threads 2 --reps 1 --fixed-iterations --out m";
+    let row = &sandbox.rows(line)[0];
+    assert_near(number(row, "predicted_watts"), 200.0, 0.01);
+    assert!(number(row, "predicted_watts_low") < 200.0);
+    assert!(
+        sandbox
+            .read("m/report.html")
+            .contains("predicted the energy at 1 point")
     );
 }

@@ -84,7 +84,13 @@ impl Labeller {
     }
 
     pub(crate) fn cells(&self, setting: &Setting, absent: &str) -> Vec<String> {
-        let cell = |value: &Value| printable(&value.to_string());
+        // A work's time at another clock is a quotient, whose last digits tell nothing.
+        let cell = |value: &Value| match (value, value.to_string()) {
+            (Value::Number(number), text) if text.len() > 15 && number.abs() >= 1.0 => {
+                ((number * 100.0).round() / 100.0).to_string()
+            }
+            (_, text) => printable(&text),
+        };
         let values = self.columns.iter().map(|knob| setting.get(knob.name()));
         values
             .map(|value| value.map_or(absent.into(), cell))

@@ -2,35 +2,94 @@
 
 use super::chart::{Axis, Chart, Figure, Point, Scale, Series};
 use super::html::folded_table;
-use crate::ground::{counted, grouped, optional};
-use crate::results::{Entrant, Group, Row};
+use crate::ground::{capitalised, counted, grouped, quantity};
+use crate::results::{EnergySource, Entrant, Group, Row};
 
 /// There are two, unless a file was edited.
 const MOST_MODES: usize = 8;
 
-/// A prediction's error relative to the measurement.
-fn error_of(row: &Row) -> Option<f64> {
-    Some(row.predicted_ops_per_s? / row.ops_per_s - 1.0)
+/// A figure of a row, with what was predicted of it and that prediction's interval.
+#[derive(Clone, Copy)]
+struct Check {
+    measured: f64,
+    predicted: f64,
+    interval: Option<(f64, f64)>,
 }
+
+impl Check {
+    fn of(measured: Option<f64>, [predicted, low, high]: [Option<f64>; 3]) -> Option<Self> {
+        Some(Self {
+            measured: measured.filter(|figure| *figure > 0.0)?,
+            predicted: predicted?,
+            interval: low.zip(high),
+        })
+    }
+
+    fn throughput(row: &Row) -> Option<Self> {
+        let predicted = [
+            row.predicted_ops_per_s,
+            row.predicted_ops_per_s_low,
+            row.predicted_ops_per_s_high,
+        ];
+        Self::of(Some(row.ops_per_s), predicted)
+    }
+
+    /// An estimate is no check of a prediction.
+    fn power(row: &Row) -> Option<Self> {
+        let predicted = [
+            row.predicted_watts,
+            row.predicted_watts_low,
+            row.predicted_watts_high,
+        ];
+        Self::of(
+            row.watts
+                .filter(|_| row.energy_source == Some(EnergySource::Measured)),
+            predicted,
+        )
+    }
+
+    fn energy(row: &Row) -> Option<Self> {
+        let predicted = [
+            row.predicted_joules_per_op,
+            row.predicted_joules_per_op_low,
+            row.predicted_joules_per_op_high,
+        ];
+        Self::power(row).and(Self::of(row.joules_per_op, predicted))
+    }
+
+    fn error(self) -> f64 {
+        self.predicted / self.measured - 1.0
+    }
+}
+
+/// A quantity's name, its unit, and its check.
+type Checked = (&'static str, &'static str, fn(&Row) -> Option<Check>);
+
+const CHECKED: [Checked; 3] = [
+    ("throughput", "op/s", Check::throughput),
+    ("power", "W", Check::power),
+    ("energy", "J", Check::energy),
+];
 
 /// `None` if nothing was predicted.
 pub(crate) fn accuracy(rows: &[Row]) -> Option<String> {
-    let errors = Vec::from_iter(rows.iter().filter_map(error_of).map(f64::abs));
-    let worst = errors.iter().copied().reduce(f64::max)?;
-    let is_inside = |row: &&Row| {
-        let interval = row
-            .predicted_ops_per_s_low
-            .zip(row.predicted_ops_per_s_high);
-        interval.is_some_and(|(low, high)| (low..=high).contains(&row.ops_per_s))
+    let sentence = |(name, _, check): Checked| {
+        let checks = Vec::from_iter(rows.iter().filter_map(check));
+        let errors = || checks.iter().map(|check| 100.0 * check.error().abs());
+        let worst = errors().reduce(f64::max)?;
+        let is_inside = |check: &&Check| {
+            (check.interval).is_some_and(|(low, high)| (low..=high).contains(&check.measured))
+        };
+        Some(format!(
+            "The models predicted the {name} at {} that they were not fitted on, with a mean error of \
+             {:.1} % (worst {worst:.0} %); {} lay inside their 90 % intervals.",
+            counted(checks.len(), "point"),
+            errors().sum::<f64>() / checks.len() as f64,
+            checks.iter().filter(is_inside).count()
+        ))
     };
-    Some(format!(
-        "The models predicted the throughput at {} that they were not fitted on, with a mean error of \
-         {:.1} % (worst {:.0} %); {} lay inside their 90 % intervals.",
-        counted(errors.len(), "point"),
-        100.0 * errors.iter().sum::<f64>() / errors.len() as f64,
-        100.0 * worst,
-        rows.iter().filter(is_inside).count()
-    ))
+    let sentences = Vec::from_iter(CHECKED.into_iter().filter_map(sentence));
+    (!sentences.is_empty()).then(|| sentences.join("\n"))
 }
 
 /// One series for each way to run but for threads and frequency. `point` and `on_line` pick what
@@ -63,25 +122,30 @@ fn name(row: &Entrant) -> String {
 pub(super) fn figures(groups: &[Group]) -> Vec<Figure> {
     let rows = || groups.iter().flat_map(|group| &group.rows);
     let predicted = || rows().filter(|row| row.predicted_ops_per_s.is_some());
-    let against_measured = |row: &Row| Point {
-        x: row.ops_per_s,
-        y: row.predicted_ops_per_s.unwrap_or_default(),
-        interval: row
-            .predicted_ops_per_s_low
-            .zip(row.predicted_ops_per_s_high),
+    let scatter = |(name, unit, check): Checked| {
+        let checked = || rows().filter(|row| check(row).is_some());
+        let against_measured = |row: &Row| {
+            let (x, y, interval) = check(row).map_or((0.0, 0.0, None), |check| {
+                (check.measured, check.predicted, check.interval)
+            });
+            Point { x, y, interval }
+        };
+        let mut exact =
+            Vec::from_iter(checked().map(|row| against_measured(row).x).map(|x| (x, x)));
+        exact.sort_by(|a, b| a.0.total_cmp(&b.0));
+        exact.first()?;
+        let chart = Chart {
+            x: Axis::new("Measured", unit, Scale::Amount),
+            y: Axis::new("Predicted", unit, Scale::Amount),
+            series: series(checked(), against_measured, |_| None),
+            guide: Some(("No error", exact)),
+        };
+        Figure::lines(
+            format!("Held-out points: {name}, with 90 % intervals"),
+            chart,
+        )
     };
-    let mut measured = Vec::from_iter(predicted().map(|row| (row.ops_per_s, row.ops_per_s)));
-    measured.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let scatter = Chart {
-        x: Axis::new("Measured", "op/s", Scale::Amount),
-        y: Axis::new("Predicted", "op/s", Scale::Amount),
-        series: series(predicted(), against_measured, |_| None),
-        guide: Some(("No error", measured)),
-    };
-    let mut figures = Vec::from_iter(Figure::lines(
-        "Held-out points, with 90 % intervals".into(),
-        scatter,
-    ));
+    let mut figures = Vec::from_iter(CHECKED.into_iter().filter_map(scatter));
     for checked in grouped(predicted().filter(|row| row.work_ns.is_some()), |row| {
         &row.mode
     })
@@ -136,21 +200,33 @@ pub(super) fn table(groups: &[Group]) -> String {
         .iter()
         .flat_map(|group| group.rows.iter().map(move |row| (group, row)))
     {
-        let [measured, predicted] = [Some(row.ops_per_s), row.predicted_ops_per_s]
-            .map(|rate| optional(rate, row.rate_unit()));
-        let error = error_of(row).map(|error| format!("{:+.1} %", 100.0 * error));
-        lines.extend(error.map(|error| {
-            vec![
-                group.title.clone(),
-                row.label.clone(),
-                measured,
-                predicted,
-                error,
-            ]
-        }));
+        for (name, unit, check) in CHECKED {
+            let unit = if unit == "op/s" {
+                row.rate_unit()
+            } else {
+                unit
+            };
+            lines.extend(check(row).map(|check| {
+                vec![
+                    group.title.clone(),
+                    row.label.clone(),
+                    capitalised(name),
+                    quantity(check.measured, unit),
+                    quantity(check.predicted, unit),
+                    format!("{:+.1} %", 100.0 * check.error()),
+                ]
+            }));
+        }
     }
     folded_table(
-        &["Workload", "Setting", "Measured", "Predicted", "Error"],
+        &[
+            "Workload",
+            "Setting",
+            "Quantity",
+            "Measured",
+            "Predicted",
+            "Error",
+        ],
         &lines,
     )
 }

@@ -1,8 +1,9 @@
 //! Which of a profile's models speak of a setting.
 
-use super::{Point, PowerProfile, Profile, ThroughputProfile};
-use crate::results::{Knob, Labeller, Setting, Value};
-use perjoule_model::{OpsPerSecond, Prediction, Watts};
+use super::{Point, PredictedPower, Profile, ThroughputProfile, power_subject};
+use crate::ground::{distinct, printable};
+use crate::results::{Knob, Labeller, Setting, Value, WORK};
+use perjoule_model::{OpsPerSecond, Prediction};
 
 const USUAL_WAIT: &str = "backoff";
 const UPDATES: &str = "update_percent";
@@ -69,20 +70,44 @@ impl Profile {
         setting.with("wait", applies.then(|| Value::of_text(USUAL_WAIT)))
     }
 
+    /// A structure's own power, if `setting` names one. The machine's mean is for lines that name none.
     pub(crate) fn predict_power(
         &self,
         setting: &Setting,
         point: &Point,
-    ) -> Result<Prediction<Watts>, String> {
-        let subject = |model: &PowerProfile| model.subject.clone();
-        let subjects = Vec::from_iter(self.power.iter().map(subject));
-        let (found, is_stretched) = agreeing(&subjects, setting, &[]);
-        let [only] = found[..] else {
-            return Err(pick_one(&subjects));
+    ) -> Result<PredictedPower, String> {
+        let metered = Vec::from_iter(self.throughput.iter().filter(|model| model.is_metered()));
+        let plain = Vec::from_iter(self.power.iter().map(|model| model.subject.clone()));
+        let own = || metered.iter().map(|model| &model.subject);
+        let wanted = setting.get("structure");
+        let known = distinct(&Vec::from_iter(
+            (plain.iter().chain(own())).filter_map(|subject| subject.get("structure")),
+        ));
+        if let Some(unknown) = wanted.filter(|name| !known.is_empty() && !known.contains(name)) {
+            return Err(printable(&format!(
+                "the profile has no power for the structure \"{unknown}\", only for {}; correct the name, or measure it too",
+                Vec::from_iter(known.iter().map(ToString::to_string)).join(", ")
+            )));
+        }
+        let is_wanted = |subject: &Setting| subject.get("structure") == wanted;
+        let is_own = match wanted {
+            _ if plain.is_empty() => true,
+            Some(_) => {
+                own().any(is_wanted) && (point.work_ns.is_some() || !plain.iter().any(is_wanted))
+            }
+            None => point.work_ns.is_some() && metered.iter().any(|model| model.has_work()),
         };
-        let mut prediction = self.power[only].predict(point)?;
-        prediction.extrapolates |= is_stretched;
-        Ok(prediction)
+        if is_own {
+            return own_power(&metered, setting, point);
+        }
+        let (found, is_stretched) = agreeing(&plain, setting, &[]);
+        let [only] = found[..] else {
+            return Err(pick_one(&plain));
+        };
+        let mut predicted = self.power[only].predict(point)?;
+        predicted.watts.extrapolates |= is_stretched;
+        note_ignored(&mut predicted, &plain[only], setting);
+        Ok(predicted)
     }
 
     /// Between the update rates of models that differ in nothing else, it interpolates.
@@ -90,27 +115,76 @@ impl Profile {
         &self,
         setting: &Setting,
     ) -> Result<Prediction<OpsPerSecond>, String> {
-        let subjects = Vec::from_iter(self.throughput.iter().map(|model| model.subject.clone()));
-        let (found, is_stretched) = agreeing(
+        Choice::among(&Vec::from_iter(&self.throughput), setting)?.throughput(&Point::at(setting))
+    }
+
+    /// The model of a queue's `setting`.
+    pub(crate) fn queue_model(&self, setting: &Setting) -> Option<&ThroughputProfile> {
+        let choice = Choice::among(&Vec::from_iter(&self.throughput), setting).ok()?;
+        Some(choice.model).filter(|model| model.has_work())
+    }
+}
+
+fn own_power(
+    models: &[&ThroughputProfile],
+    setting: &Setting,
+    point: &Point,
+) -> Result<PredictedPower, String> {
+    let choice = Choice::among(models, setting)?;
+    let mut predicted = choice.model.power_in_full(point)?;
+    let mut modelled = Vec::from(WORK);
+    if let Some((other, share)) = choice.mixed_with {
+        predicted = predicted.mixed_with(other.power_in_full(point)?, share);
+        modelled.push(UPDATES);
+    }
+    predicted.watts.extrapolates |= choice.is_stretched;
+    predicted.throughput = Some(choice.throughput(point)?);
+    note_ignored(
+        &mut predicted,
+        &choice.model.subject,
+        &setting.without(&modelled),
+    );
+    Ok(predicted)
+}
+
+/// Notes the knobs in which `setting` differs from the `subject` whose power it gets.
+fn note_ignored(predicted: &mut PredictedPower, subject: &Setting, setting: &Setting) {
+    for (knob, value) in power_subject(setting).iter() {
+        let own = subject.get(knob.name());
+        let is_usual = own.is_none() && knob.name() == "wait" && value.to_string() == USUAL_WAIT;
+        if own != Some(value) && !is_usual {
+            predicted.ignore(knob.name());
+        }
+    }
+}
+
+/// A model, or two between whose update rates a setting lies.
+struct Choice<'a> {
+    model: &'a ThroughputProfile,
+    /// With its share.
+    mixed_with: Option<(&'a ThroughputProfile, f64)>,
+    /// Whether the setting differs from the model's in a knob that all models share.
+    is_stretched: bool,
+}
+
+impl<'a> Choice<'a> {
+    fn among(all: &[&'a ThroughputProfile], setting: &Setting) -> Result<Self, String> {
+        let subjects = Vec::from_iter(all.iter().map(|model| model.subject.clone()));
+        let (found, mut is_stretched) = agreeing(
             &subjects,
             &setting.without(&[UPDATES]),
             &["structure", "mode"],
         );
         let percent = |model: &ThroughputProfile| model.subject.number(UPDATES).unwrap_or(0.0);
-        let mut models = Vec::from_iter(found.iter().map(|&at| &self.throughput[at]));
+        let mut models = Vec::from_iter(found.iter().map(|&at| all[at]));
         models.sort_by(|a, b| percent(a).total_cmp(&percent(b)));
         let rest = |at: &usize| subjects[*at].without(&[UPDATES]);
-        let (is_one, point) = (
-            found.iter().all(|at| rest(at) == rest(&found[0])),
-            &Point::at(setting),
-        );
-        let mut prediction = match (&models[..], setting.number(UPDATES)) {
-            ([only], wanted) => {
-                let mut prediction = only.predict(point)?;
-                prediction.extrapolates |= wanted
-                    .zip(only.subject.number(UPDATES))
-                    .is_some_and(|(a, b)| a != b);
-                prediction
+        let is_one = found.iter().all(|at| rest(at) == rest(&found[0]));
+        let (model, mixed_with) = match (&models[..], setting.number(UPDATES)) {
+            (&[only], wanted) => {
+                is_stretched |=
+                    (wanted.zip(only.subject.number(UPDATES))).is_some_and(|(a, b)| a != b);
+                (only, None)
             }
             ([_, _, ..], Some(wanted)) if is_one => {
                 let next = models
@@ -118,11 +192,23 @@ impl Profile {
                     .clamp(1, models.len() - 1);
                 let (low, high) = (models[next - 1], models[next]);
                 let share = (wanted - percent(low)) / (percent(high) - percent(low)).max(1.0);
-                low.predict(point)?.mixed_with(high.predict(point)?, share)
+                (low, Some((high, share)))
             }
             _ => return Err(pick_one(&subjects)),
         };
-        prediction.extrapolates |= is_stretched;
+        Ok(Self {
+            model,
+            mixed_with,
+            is_stretched,
+        })
+    }
+
+    fn throughput(&self, point: &Point) -> Result<Prediction<OpsPerSecond>, String> {
+        let mut prediction = self.model.predict(point)?;
+        if let Some((other, share)) = self.mixed_with {
+            prediction = prediction.mixed_with(other.predict(point)?, share);
+        }
+        prediction.extrapolates |= self.is_stretched;
         Ok(prediction)
     }
 }

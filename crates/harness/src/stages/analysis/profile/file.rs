@@ -8,8 +8,8 @@ use perjoule_model::FitError;
 use serde::Deserialize;
 use std::path::Path;
 
-/// A profile without what version 2 added says 1: `knobs`, several models of power, and the last
-/// two of the columns.
+/// A profile without what version 2 added says 1: `knobs`, several models of power, `pw_per_cycle`,
+/// and the columns after [`FIRST_FIELDS`].
 const FORMAT_VERSION: u32 = 2;
 /// The knobs that stand in a section itself, and not in its `knobs`.
 pub(crate) const HEADLINE_KNOBS: [&str; 3] = ["structure", "mode", "update_percent"];
@@ -21,7 +21,8 @@ const PREAMBLE: &str = "\
 /// A column's name, and how to get and set it.
 type Field = (&'static str, fn(&Point) -> Option<f64>, fn(&mut Point, f64));
 
-const FIELDS: [Field; 8] = [
+const FIRST_FIELDS: usize = 6;
+const FIELDS: [Field; 11] = [
     (
         "threads",
         |point| Some(point.threads.into()),
@@ -61,6 +62,21 @@ const FIELDS: [Field; 8] = [
         "busy_share",
         |point| point.busy_share,
         |point, value| point.busy_share = Some(value),
+    ),
+    (
+        "core_w",
+        |point| point.component_watts[0],
+        |point, value| point.component_watts[0] = Some(value),
+    ),
+    (
+        "uncore_w",
+        |point| point.component_watts[1],
+        |point, value| point.component_watts[1] = Some(value),
+    ),
+    (
+        "dram_w",
+        |point| point.component_watts[2],
+        |point, value| point.component_watts[2] = Some(value),
     ),
 ];
 
@@ -132,6 +148,12 @@ impl Section {
             let mut point = Point::default();
             (fields.iter().zip(row).filter(|(_, value)| !value.is_nan()))
                 .for_each(|(field, &value)| field.2(&mut point, value));
+            let is_power = |watts: &f64| watts.is_normal() && *watts > 0.0;
+            if !point.component_watts.iter().flatten().all(is_power) {
+                return Err(format!(
+                    "row {number} has a component's power that is not positive; write nan for none"
+                ));
+            }
             let mismatch = || {
                 format!(
                     "row {number} has {} values for {} columns",
@@ -149,6 +171,15 @@ impl Section {
 
 fn to_toml(value: &impl serde::Serialize) -> Result<String> {
     toml::to_string(value).map_err(Error::failed)
+}
+
+/// TOML has no word for what is unknown.
+fn without_nulls(mut value: serde_json::Value) -> serde_json::Value {
+    if let Some(fields) = value.as_object_mut() {
+        (fields.values_mut()).for_each(|field| *field = without_nulls(field.take()));
+        fields.retain(|_, field| !field.is_null() && *field != serde_json::json!({}));
+    }
+    value
 }
 
 /// The rows are written here, one to a line, which the TOML writer cannot do.
@@ -183,10 +214,17 @@ fn section(header: &str, points: &[Point], findings: &Findings) -> Result<String
         }
     }
     subject.extend((!knobs.is_empty()).then(|| format!("knobs = {}\n", toml::Value::from(knobs))));
-    let mut fitted = toml::Table::try_from(findings).map_err(Error::failed)?;
+    let mut fitted =
+        toml::Table::try_from(without_nulls(serde_json::json!(findings))).map_err(Error::failed)?;
     fitted.remove("rows");
     let name = header.trim_matches(['[', ']']);
-    let (rows, fitted) = (String::from_iter(points.iter().map(row)), to_toml(&fitted)?);
+    let rows = String::from_iter(points.iter().map(row));
+    // Inline, since a header of its own would take a nested table out of this section.
+    let fitted = String::from_iter(
+        fitted
+            .iter()
+            .map(|(key, value)| format!("{key} = {value}\n")),
+    );
     Ok(format!(
         "\n{header}\n{subject}columns = {columns:?}\nrows = [\n{rows}]\n\n[{name}.fitted]\n{fitted}"
     ))
@@ -205,29 +243,16 @@ impl Profile {
             1 => "[power]",
             _ => "[[power_by_setting]]",
         };
-        let power = (self.power.iter()).map(|model| {
-            (
-                power_header,
-                &model.subject,
-                &model.points,
-                model.findings(),
-            )
-        });
-        let throughput = (self.throughput.iter()).map(|model| {
-            (
-                "[[throughput]]",
-                &model.subject,
-                &model.points,
-                model.findings(),
-            )
-        });
-        let (mut sections, mut all, mut is_first_format) =
-            (String::new(), Vec::new(), self.power.len() < 2);
-        for (header, subject, points, mut findings) in power.chain(throughput) {
-            is_first_format &= subject.without(&HEADLINE_KNOBS) == Setting::default();
-            is_first_format &=
-                (points.iter()).all(|point| point.observed_ghz.or(point.busy_share).is_none());
-            findings.subject = subject.clone();
+        let power =
+            (self.power.iter()).map(|model| (power_header, &model.points, model.findings()));
+        let throughput = (self.throughput.iter())
+            .map(|model| ("[[throughput]]", &model.points, model.findings()));
+        let (mut sections, mut all) = (String::new(), Vec::new());
+        let mut is_first_format = self.power.len() < 2 && self.origin.pw_per_cycle.is_none();
+        for (header, points, findings) in power.chain(throughput) {
+            is_first_format &= findings.subject.without(&HEADLINE_KNOBS) == Setting::default();
+            is_first_format &= (FIELDS[FIRST_FIELDS..].iter())
+                .all(|field| points.iter().all(|point| field.1(point).is_none()));
             sections += &section(header, points, &findings)?;
             all.push(findings);
         }
@@ -242,6 +267,12 @@ impl Profile {
     pub(crate) fn read(path: &Path) -> Result<Self> {
         let remedy = "if it is not a profile, make one with `perjoule fit` or `calibrate`";
         let stored: Stored = read_toml(path, FORMAT_VERSION, remedy)?;
+        if (stored.origin.pw_per_cycle).is_some_and(|rate| !(rate.is_normal() && rate > 0.0)) {
+            return Err(Error::in_file(
+                path,
+                "its pw_per_cycle must be a positive number",
+            ));
+        }
         let in_section =
             |name| move |cause: String| Error::in_file(path, format!("in [{name}], {cause}"));
         let power = stored.power.iter().chain(&stored.power_by_setting);

@@ -1,17 +1,23 @@
 //! Profiles: measurements, and the models fitted to them.
 
+mod amounts;
 mod choice;
 mod clocks;
 mod file;
 mod point;
 mod power;
+mod predicted_power;
+mod queue_power;
 mod retry;
 mod throughput;
 
+pub(crate) use crate::results::is_dedicated;
+pub(crate) use amounts::{AMOUNTS, with_work_time, work_rate};
 pub(crate) use clocks::clock_at;
 pub(crate) use file::HEADLINE_KNOBS;
 pub(crate) use point::*;
 pub(crate) use power::PowerProfile;
+pub(crate) use predicted_power::PredictedPower;
 pub(crate) use throughput::ThroughputProfile;
 
 use crate::ground::{Error, Result, grouped};
@@ -29,6 +35,8 @@ pub(crate) struct Origin {
     perjoule_version: String,
     /// The number of keys that the sets were measured with.
     pub(crate) set_size: Option<u64>,
+    /// The report's λ, if the table gave its work as `pw`.
+    pub(crate) pw_per_cycle: Option<f64>,
     pub(crate) machine: Option<Machine>,
 }
 
@@ -39,6 +47,7 @@ impl Origin {
             fitted_at: crate::results::now(),
             perjoule_version: env!("CARGO_PKG_VERSION").into(),
             set_size: None,
+            pw_per_cycle: None,
             machine,
         }
     }
@@ -70,6 +79,7 @@ pub(crate) struct Findings {
 
 impl Findings {
     fn new(
+        subject: &Setting,
         model: &'static str,
         rows: usize,
         diagnosis: &Diagnosis,
@@ -77,7 +87,7 @@ impl Findings {
         formula: String,
     ) -> Self {
         Self {
-            subject: Setting::default(),
+            subject: subject.clone(),
             model,
             rows,
             holdout_error: diagnosis.holdout_error,
@@ -118,7 +128,8 @@ impl Profile {
     pub(crate) fn of_rows(name: String, source: &str, rows: &[&Row]) -> Result<Self> {
         let failure = |error| Error::failed(format!("cannot fit a profile: {error}"));
         let point = |row: &&Row| (throughput_subject(&Setting::of(row)), Point::of_row(row));
-        let points = Vec::from_iter(rows.iter().map(point));
+        // A run that was starved of the CPU says nothing of its structure.
+        let points = Vec::from_iter(rows.iter().filter(|row| row.ops_per_s > 0.0).map(point));
         let mut metered = Vec::from_iter(points.iter().map(|(_, point)| *point));
         metered.retain(|point| point.watts.is_some());
         let power = (!metered.is_empty()).then(|| PowerProfile::fit(Setting::default(), metered));
@@ -133,6 +144,12 @@ impl Profile {
         })
     }
 
+    /// What the fits of power found, also of those that go with a throughput.
+    pub(crate) fn power_findings(&self) -> Vec<Findings> {
+        let own = (self.throughput.iter()).filter_map(ThroughputProfile::power_findings);
+        (self.power.iter().map(PowerProfile::findings).chain(own)).collect()
+    }
+
     /// One model of power for whatever runs.
     pub(crate) fn machine_power(&self) -> Result<PowerProfile, String> {
         if self.power.len() > 1 {
@@ -142,8 +159,31 @@ impl Profile {
                 self.power.len()
             );
         }
-        let points = self.power.iter().flat_map(|model| model.points.clone());
-        PowerProfile::fit(Setting::default(), points.collect())
+        let mut points = Vec::from_iter(self.power.iter().flat_map(|model| model.points.clone()));
+        if points.is_empty() {
+            let runs = self.throughput.iter().flat_map(|model| &model.points);
+            points.extend(runs.filter(|point| point.watts.is_some()));
+        }
+        PowerProfile::fit(Setting::default(), points)
             .map_err(|_| "it has no power model; make one with `perjoule fit power`".into())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_run_that_did_nothing_is_left_out_of_a_profile() {
+        let row = |(threads, ops_per_s)| Row {
+            structure: "s".into(),
+            threads,
+            ops_per_s,
+            ..Row::default()
+        };
+        let rows = [(1, 10.0), (2, 0.0), (4, 40.0)].map(row);
+        let profile = Profile::of_rows(String::new(), "", &Vec::from_iter(&rows)).unwrap();
+        let predicted = profile.predict_throughput(&Setting::of(&rows[1])).unwrap();
+        assert!((predicted.value.0 - 20.0).abs() < 1e-6);
     }
 }

@@ -1,8 +1,9 @@
 //! A setting as the models take it: a subject, which gets a model of its own, and a point.
 
 use super::clocks::clock_at;
-use crate::results::{EnergySource, Role, Row, Setting, snapped};
+use crate::results::{EnergySource, Role, Row, Setting, WORK, snapped, work_time};
 use perjoule_model::{Coverage, Gigahertz, Setting as Resources};
+use std::cmp::Reverse;
 use std::collections::HashMap;
 
 /// Stands for the one, unknown frequency of a table that has none.
@@ -10,8 +11,6 @@ const UNSTATED_GHZ: f64 = 1.0;
 
 /// The knobs that the power model has terms for.
 pub(crate) const RESOURCES: [&str; 3] = ["threads", "sockets", "freq_ghz"];
-/// Those that the throughput model has besides.
-pub(crate) const WORK: [&str; 3] = ["work_ns", "work_cycles", "consumer_work_ns"];
 /// The knobs that a row of predictions has a field for even where they are absent.
 pub(crate) const MODELLED_FIELDS: [&str; 7] = [
     "structure",
@@ -32,11 +31,6 @@ pub(crate) fn throughput_subject(setting: &Setting) -> Setting {
     power_subject(setting).without(&WORK)
 }
 
-/// Whether half of the threads produce and half consume.
-pub(crate) fn is_dedicated(subject: &Setting) -> bool {
-    subject.text("mode") == Some("dedicated")
-}
-
 /// How it was run, and what came of it.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Point {
@@ -50,6 +44,8 @@ pub(crate) struct Point {
     pub(crate) consumer_work_ns: Option<f64>,
     pub(crate) ops_per_s: Option<f64>,
     pub(crate) watts: Option<f64>,
+    /// The part of that which the CPU, the uncore and the memory drew.
+    pub(crate) component_watts: [Option<f64>; 3],
     /// The share of the threads' time that they spent on a CPU, and not asleep.
     pub(crate) busy_share: Option<f64>,
 }
@@ -57,21 +53,24 @@ pub(crate) struct Point {
 impl Point {
     pub(crate) fn at(setting: &Setting) -> Self {
         let [threads, sockets, freq_ghz] = RESOURCES.map(|name| setting.number(name));
-        let [work_ns, cycles, consumer_work_ns] = WORK.map(|name| setting.number(name));
         Self {
             threads: threads.unwrap_or(1.0) as u32,
             sockets: sockets.map(|count| count as u32),
             freq_ghz,
-            work_ns: work_ns.or(cycles.zip(freq_ghz).map(|(cycles, ghz)| cycles / ghz)),
-            consumer_work_ns,
+            work_ns: work_time(setting),
+            consumer_work_ns: setting.number("consumer_work_ns"),
             ..Self::default()
         }
     }
 
     pub(crate) fn of_row(row: &Row) -> Self {
+        let measured = |watts: Option<f64>| {
+            watts.filter(|&watts| watts > 0.0 && row.energy_source == Some(EnergySource::Measured))
+        };
         Self {
             ops_per_s: Some(row.ops_per_s),
-            watts: (row.watts).filter(|_| row.energy_source == Some(EnergySource::Measured)),
+            watts: measured(row.watts),
+            component_watts: [row.core_w, row.uncore_w, row.dram_w].map(measured),
             observed_ghz: row.freq_observed_ghz.filter(|_| row.freq_ghz.is_some()),
             // Other threads leave their CPU only when they are pushed off it.
             busy_share: Some(row.cpu_seconds / row.seconds / row.threads as f64)
@@ -99,7 +98,7 @@ impl Point {
         };
         let mut setting = self.resources(self.freq_ghz.map(clock));
         if self.sockets.is_none() || fitted[0].sockets.is_none() {
-            setting.sockets = coverage.sockets_for(self.threads);
+            setting.sockets = sockets_for(self.threads, fitted, coverage);
         }
         if self.freq_ghz.is_none()
             && fitted
@@ -118,6 +117,22 @@ impl Point {
     pub(super) fn adds_frequency_to(&self, fitted: &[Self]) -> bool {
         self.freq_ghz.is_some() && fitted[0].freq_ghz.is_none()
     }
+}
+
+/// Sockets fill in turn, unless the runs on as many `threads` or the nearest counts say otherwise.
+fn sockets_for(threads: u32, fitted: &[Point], coverage: Coverage) -> u32 {
+    let runs = || (fitted.iter()).filter_map(|run| Some((run.threads, run.sockets?)));
+    let below = (runs().filter(|run| run.0 <= threads)).max_by_key(|run| (run.0, Reverse(run.1)));
+    let above = runs().filter(|run| run.0 >= threads).min();
+    // Where all cores are taken before second hardware threads, sockets fill twice as fast.
+    let is_spread = |(threads, _): (u32, u32)| {
+        runs().all(|run| run.0 != threads || run.1 > coverage.sockets_for(threads))
+    };
+    let pace = if above.is_some_and(is_spread) { 2 } else { 1 };
+    (coverage.sockets_for(threads.saturating_mul(pace)))
+        .max(below.map_or(1, |run| run.1))
+        .min(above.map_or(threads, |run| run.1.min(threads)))
+        .max(1)
 }
 
 /// The `points` as a model is fitted to them, at the clocks that they really had.

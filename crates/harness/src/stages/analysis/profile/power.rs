@@ -1,10 +1,11 @@
 //! A machine's power by threads, sockets and frequency.
 
-use super::{Findings, Point, clock_at, resources_of};
+use super::{Findings, Point, PredictedPower, clock_at, resources_of};
 use crate::ground::{distinct, significant};
 use crate::results::Setting;
-use perjoule_model::power::{Estimate, PowerModel};
+use perjoule_model::power::{Components, Estimate, PowerModel};
 use perjoule_model::{Fit, FitError, Prediction, Watts};
+use std::sync::OnceLock;
 
 #[derive(Debug)]
 pub(crate) struct PowerProfile {
@@ -14,6 +15,8 @@ pub(crate) struct PowerProfile {
     clocked: Vec<Point>,
     turbo: Option<(f64, f64)>,
     pub(crate) fit: Fit<PowerModel>,
+    /// Fitted when first asked for.
+    components: OnceLock<Option<Components<PowerModel>>>,
 }
 
 fn fit_to(points: &[Point]) -> Result<Fit<PowerModel>, FitError> {
@@ -56,6 +59,27 @@ fn unobserved_turbo(points: &[Point]) -> Option<(f64, f64)> {
     Some((top, best.0))
 }
 
+/// The coefficients by name, and the formula for people.
+pub(super) fn described(model: PowerModel, has_frequencies: bool) -> (serde_json::Value, String) {
+    let terms = [
+        ("static_w", model.static_power.0),
+        ("socket_w_per_ghz", model.socket_slope),
+        ("socket_w", model.socket_constant),
+        ("a", model.thread_scale),
+        ("alpha", model.exponent),
+        ("b", model.thread_constant),
+    ];
+    let [fixed, slope, socket, a, alpha, b] = terms.map(|term| significant(term.1));
+    let unit = match has_frequencies {
+        true => "f in GHz",
+        false => "f = 1 at the frequency of the runs",
+    };
+    let formula = format!(
+        "watts = {fixed} + sockets × ({slope} f + {socket}) + threads × ({a} f^{alpha} + {b}), {unit}"
+    );
+    (terms.into_iter().collect(), formula)
+}
+
 impl PowerProfile {
     pub(crate) fn fit(subject: Setting, points: Vec<Point>) -> Result<Self, FitError> {
         let mut clocked = points.clone();
@@ -72,6 +96,7 @@ impl PowerProfile {
             points,
             clocked,
             turbo,
+            components: OnceLock::new(),
         })
     }
 
@@ -79,53 +104,50 @@ impl PowerProfile {
         self.points[0].freq_ghz.is_some()
     }
 
-    pub(crate) fn has_several_sockets(&self) -> bool {
-        self.fit.coverage().least.sockets != self.fit.coverage().greatest.sockets
+    /// The total alone.
+    pub(super) fn watts(&self, point: &Point) -> Result<Prediction<Watts>, String> {
+        let mut watts = self
+            .fit
+            .predict(point.resources_among(&self.clocked, self.fit.coverage())?);
+        watts.extrapolates |= point.adds_frequency_to(&self.points);
+        Ok(watts)
     }
 
-    /// Without `sockets`, the interval covers every count that the threads could be spread over.
-    pub(crate) fn predict(&self, point: &Point) -> Result<Prediction<Watts>, String> {
-        let mut resources = point.resources_among(&self.clocked, self.fit.coverage())?;
-        let mut prediction = self.fit.predict(resources);
-        let most = self.fit.coverage().greatest.sockets.min(point.threads);
-        if point.sockets.is_none() && self.has_several_sockets() && resources.sockets < most {
-            resources.sockets = most;
-            let spread = self.fit.predict(resources);
-            prediction.low.0 = prediction.low.0.min(spread.low.0);
-            prediction.high.0 = prediction.high.0.max(spread.high.0);
+    pub(super) fn predict(&self, point: &Point) -> Result<PredictedPower, String> {
+        let coverage = self.fit.coverage();
+        let resources = point.resources_among(&self.clocked, coverage)?;
+        let mut predicted = PredictedPower::new(self.watts(point)?);
+        if let Some(components) = self.components() {
+            let Components {
+                cpu,
+                uncore,
+                memory,
+            } = components.breakdown(resources);
+            predicted.components = [cpu, uncore, memory];
         }
-        prediction.extrapolates |= point.adds_frequency_to(&self.points);
-        Ok(prediction)
+        predicted.cover_placements(&self.subject, point, coverage, |spread| self.watts(spread))?;
+        Ok(predicted)
+    }
+
+    fn components(&self) -> Option<Components<PowerModel>> {
+        *self.components.get_or_init(|| {
+            let of = |point: &Point| {
+                let [cpu, uncore, memory] = point.component_watts.map(|watts| watts.map(Watts));
+                Components {
+                    cpu,
+                    memory,
+                    uncore,
+                }
+            };
+            let runs = (resources_of(&self.clocked).into_iter()).zip(self.points.iter().map(of));
+            Components::fit(&Vec::from_iter(runs)).ok()
+        })
     }
 
     pub(crate) fn findings(&self) -> Findings {
-        let model = self.fit.formula();
-        let coefficients = serde_json::json!({
-            "static_w": model.static_power.0,
-            "socket_w_per_ghz": model.socket_slope,
-            "socket_w": model.socket_constant,
-            "a": model.thread_scale,
-            "alpha": model.exponent,
-            "b": model.thread_constant,
-        });
-        let [fixed, slope, socket, a, alpha, b] = [
-            "static_w",
-            "socket_w_per_ghz",
-            "socket_w",
-            "a",
-            "alpha",
-            "b",
-        ]
-        .map(|name| significant(coefficients[name].as_f64().unwrap_or_default()));
-        let unit = if self.has_frequencies() {
-            "f in GHz"
-        } else {
-            "f = 1 at the frequency of the runs"
-        };
-        let formula = format!(
-            "watts = {fixed} + sockets × ({slope} f + {socket}) + threads × ({a} f^{alpha} + {b}), {unit}"
-        );
+        let (coefficients, formula) = described(self.fit.formula(), self.has_frequencies());
         let mut findings = Findings::new(
+            &self.subject,
             "power",
             self.points.len(),
             &self.fit.diagnose(),

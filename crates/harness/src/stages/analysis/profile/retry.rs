@@ -58,8 +58,12 @@ impl ThroughputProfile {
         let time = |(at, work): (Resources, Nanoseconds)| {
             work.0 * ghz.map_or(1.0, |ghz| at.frequency.0 / ghz)
         };
-        let has_work = self.points[0].work_ns.is_some();
-        (self.queue.missing_work().filter(|_| has_work).map(time)).reduce(f64::max)
+        (self
+            .queue
+            .missing_work()
+            .filter(|_| self.has_work())
+            .map(time))
+        .reduce(f64::max)
     }
 }
 

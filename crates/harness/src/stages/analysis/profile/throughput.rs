@@ -1,14 +1,17 @@
 //! One subject's throughput, and its power where that was measured with it.
 
-use super::{Findings, Point, PowerProfile, is_dedicated, resources_of, retry::retry_law};
+use super::queue_power::QueuePowerProfile;
+use super::{Findings, Point, PowerProfile, PredictedPower, resources_of, retry::retry_law};
 use crate::ground::{counted, quantity};
 use crate::results::Setting;
-use perjoule_model::queue::{CasCost, QueueFit, QueuePowerFit, QueueSample, retry_fraction};
+use perjoule_model::queue::{CasCost, Pipeline, QueueFit, QueueSample, retry_fraction};
 use perjoule_model::{
     Coverage, Fit, FitError, Nanoseconds, OpsPerSecond, Prediction, ScalingModel,
     Setting as Resources, Watts,
 };
 use serde_json::json;
+
+const UNMETERED: &str = "the profile has no power for it";
 
 #[derive(Debug)]
 pub(crate) struct ThroughputProfile {
@@ -26,18 +29,15 @@ pub(crate) struct ThroughputProfile {
 #[derive(Debug)]
 enum Power {
     BySetting(Box<PowerProfile>),
-    ByRetryFraction(Box<QueuePowerFit>),
+    ByRetryFraction(Box<QueuePowerProfile>),
 }
 
 fn work_of(point: &Point) -> Nanoseconds {
     Nanoseconds(point.work_ns.unwrap_or(0.0))
 }
 
-/// With producers and consumers, only half of the threads contend for one operation.
 fn contenders(subject: &Setting, mut setting: Resources) -> Resources {
-    if is_dedicated(subject) {
-        setting.threads = (setting.threads / 2).max(1);
-    }
+    setting.threads = crate::results::contenders(subject, setting.threads);
     setting
 }
 
@@ -64,24 +64,25 @@ impl ThroughputProfile {
             ))
         });
 
-        let by_retry_fraction =
-            |((resources, point), sample): ((Resources, &Point), &QueueSample)| {
-                Some((
-                    resources,
-                    retry_fraction(sample.setting.threads, sample.work, sample.throughput),
-                    Watts(point.watts?),
+        let with_fraction = |(point, sample): (&Point, &QueueSample)| {
+            (
+                *point,
+                retry_fraction(sample.setting.threads, sample.work, sample.throughput),
+            )
+        };
+        let mut metered = Vec::from_iter(points.iter().zip(&samples).map(with_fraction));
+        metered.retain(|(point, _)| point.watts.is_some());
+        let power = match (metered.is_empty(), one_work) {
+            (true, _) => None,
+            (_, true) => {
+                let points = metered.into_iter().map(|run| run.0).collect();
+                Some(Power::BySetting(
+                    PowerProfile::fit(subject.clone(), points)?.into(),
                 ))
-            };
-        let power = match runs()
-            .zip(&samples)
-            .map(by_retry_fraction)
-            .collect::<Option<Vec<_>>>()
-        {
-            None => None,
-            Some(_) if one_work => Some(Power::BySetting(
-                PowerProfile::fit(Setting::default(), points.clone())?.into(),
+            }
+            _ => Some(Power::ByRetryFraction(
+                QueuePowerProfile::fit(metered)?.into(),
             )),
-            Some(runs) => Some(Power::ByRetryFraction(QueuePowerFit::new(&runs)?.into())),
         };
         Ok(Self {
             queue: QueueFit::new(&samples)?,
@@ -105,33 +106,44 @@ impl ThroughputProfile {
         ))
     }
 
-    /// The throughput, and the share of time in the retry loop.
-    fn steady_state(
-        &self,
-        point: &Point,
-    ) -> Result<(Resources, Prediction<OpsPerSecond>, f64), String> {
+    /// The throughput, the share of time in the retry loop, and what becomes of the queue.
+    pub(crate) fn steady_state(&self, point: &Point) -> Result<Pipeline, String> {
         if point.work_ns.is_none() && self.scaling.is_none() {
             return Err("it needs a work_ns, since the profile has several".into());
         }
         let setting = point.resources_among(&self.points, self.coverage)?;
         let work = point.work_ns.map_or(work_of(&self.points[0]), Nanoseconds);
         let consumer_work = point.consumer_work_ns.map_or(work, Nanoseconds);
-        let pipeline = self
-            .queue
-            .pipeline(contenders(&self.subject, setting), work, consumer_work);
-        let mut throughput = match &self.scaling {
-            Some(scaling) if [work, consumer_work] == [work_of(&self.points[0]); 2] => {
-                scaling.predict(setting)
-            }
-            _ => pipeline.throughput,
-        };
-        throughput.extrapolates |= point.adds_frequency_to(&self.points);
-        Ok((setting, throughput, pipeline.retry_fraction))
+        let mut pipeline =
+            (self.queue).pipeline(contenders(&self.subject, setting), work, consumer_work);
+        if let Some(scaling) = &self.scaling
+            && [work, consumer_work] == [work_of(&self.points[0]); 2]
+        {
+            pipeline.throughput = scaling.predict(setting);
+        }
+        pipeline.throughput.extrapolates |= point.adds_frequency_to(&self.points);
+        Ok(pipeline)
     }
 
     pub(crate) fn predict(&self, point: &Point) -> Result<Prediction<OpsPerSecond>, String> {
-        self.steady_state(point)
-            .map(|(_, throughput, _)| throughput)
+        Ok(self.steady_state(point)?.throughput)
+    }
+
+    /// Whether its runs state a parallel work, as a queue's do.
+    pub(crate) fn has_work(&self) -> bool {
+        self.points[0].work_ns.is_some()
+    }
+
+    pub(crate) fn is_metered(&self) -> bool {
+        self.power.is_some()
+    }
+
+    /// If its power follows the retry fraction.
+    pub(crate) fn queue_power(&self) -> Option<&QueuePowerProfile> {
+        match &self.power {
+            Some(Power::ByRetryFraction(power)) => Some(power),
+            _ => None,
+        }
     }
 
     /// The clock that the frequency of `point` gave in the runs.
@@ -152,15 +164,48 @@ impl ThroughputProfile {
         f64::from(point.threads) * share.unwrap_or(1.0)
     }
 
-    /// `None` if power was not measured.
+    /// The total, on the sockets that the runs would take. `None` if power was not measured.
     pub(crate) fn predict_power(&self, point: &Point) -> Option<Prediction<Watts>> {
-        match self.power.as_ref()? {
-            Power::BySetting(power) => power.predict(point).ok(),
-            Power::ByRetryFraction(power) => self
-                .steady_state(point)
-                .ok()
-                .map(|(setting, _, r)| power.predict(setting, r)),
+        self.watts(point).ok()
+    }
+
+    fn watts(&self, point: &Point) -> Result<Prediction<Watts>, String> {
+        match self.power.as_ref().ok_or(UNMETERED)? {
+            Power::BySetting(power) => {
+                let mut watts = power.watts(point)?;
+                watts.extrapolates |= self.ignores_work_of(point);
+                Ok(watts)
+            }
+            Power::ByRetryFraction(power) => power.watts(point, &self.steady_state(point)?),
         }
+    }
+
+    fn ignores_work_of(&self, point: &Point) -> bool {
+        let works = [point.work_ns, point.consumer_work_ns];
+        self.scaling.is_some()
+            && works
+                .iter()
+                .flatten()
+                .any(|&ns| Some(ns) != self.points[0].work_ns)
+    }
+
+    /// With its components.
+    pub(super) fn power_in_full(&self, point: &Point) -> Result<PredictedPower, String> {
+        let mut predicted = match self.power.as_ref().ok_or(UNMETERED)? {
+            Power::BySetting(power) => power.predict(point)?,
+            Power::ByRetryFraction(power) => {
+                let mut predicted = power.predict(point, &self.steady_state(point)?)?;
+                predicted.cover_placements(&self.subject, point, self.coverage, |spread| {
+                    self.watts(spread)
+                })?;
+                predicted
+            }
+        };
+        if self.ignores_work_of(point) {
+            predicted.ignore("work_ns");
+            predicted.watts.extrapolates = true;
+        }
+        Ok(predicted)
     }
 
     pub(crate) fn findings(&self) -> Findings {
@@ -168,11 +213,17 @@ impl ThroughputProfile {
             || self.queue_findings(),
             |scaling| self.scaling_findings(scaling),
         );
-        if let Some(Power::ByRetryFraction(power)) = &self.power {
-            findings.coefficients["rho_w"] = power.formula().in_retry_loop.0.into();
-            findings.coefficients["rho_prime_w"] = power.formula().in_parallel_work.0.into();
+        if let Some(power) = self.queue_power() {
+            power.add_to(&mut findings);
         }
         findings
+    }
+
+    pub(super) fn power_findings(&self) -> Option<Findings> {
+        Some(match self.power.as_ref()? {
+            Power::BySetting(power) => power.findings(),
+            Power::ByRetryFraction(power) => power.findings(&self.subject),
+        })
     }
 
     fn scaling_findings(&self, scaling: &Fit<ScalingModel>) -> Findings {
@@ -197,6 +248,7 @@ impl ThroughputProfile {
             "time per op = ({a} / f + {b}) / n + ({c} / f + {d}) × (1 − 1/n) + {e} × (n − 1)"
         );
         let mut findings = Findings::new(
+            &self.subject,
             "scaling",
             self.points.len(),
             &scaling.diagnose(),
@@ -228,11 +280,18 @@ impl ThroughputProfile {
                 counted(setting.threads as usize, "contender")
             )
         };
-        let formula = format!(
-            "retry loop: {}",
-            Vec::from_iter(self.queue.curves().take(8).map(describe)).join(", ")
-        );
+        let term = |name: &str| coefficients[name].as_f64();
+        let on =
+            term("retry_on_socket_cycles").map(|cycles| format!("{cycles:.0} cycles on a socket"));
+        let off = (term("retry_off_socket_cycles").zip(term("retry_off_socket_ns")))
+            .map(|(cycles, ns)| format!("{cycles:.0} cycles + {ns:.0} ns across sockets"));
+        let mut parts = Vec::from_iter(on.into_iter().chain(off));
+        if parts.is_empty() || self.frequencies().len() == 1 {
+            parts = self.queue.curves().take(8).map(describe).collect();
+        }
+        let formula = format!("retry loop: {}", parts.join(", "));
         Findings::new(
+            &self.subject,
             "queue",
             self.points.len(),
             &self.queue.diagnose(),

@@ -2,9 +2,11 @@
 //! An operation is one pixel.
 
 mod canvas;
+mod phases;
 mod pipeline;
 
 pub(crate) use canvas::Canvas;
+pub(crate) use phases::Phases;
 pub(crate) use pipeline::{MandelbrotDriver, drive_mandelbrot};
 
 use super::{QueueWorkload, Wait, check_threads};
@@ -13,11 +15,8 @@ use crate::results::Row;
 use crate::stages::running::{Activity, Case, Heats, Lab, Structure, available_memory};
 use canvas::{BYTES_PER_PIXEL, Tiling};
 use pipeline::Rendering;
-use std::time::Instant;
 
 const REGIONS: [usize; 4] = [2, 4, 8, 16];
-/// Pixels on which each phase is timed alone, for the prediction.
-const TIMED_PIXELS: usize = 1 << 14;
 
 /// How the image is shared among producers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -61,14 +60,22 @@ impl MandelbrotWorkload {
     }
 }
 
+/// What came of the runs.
+pub(crate) struct Rendered {
+    pub(crate) rows: Vec<Row>,
+    /// The image that every run must have drawn.
+    pub(crate) canvas: Canvas,
+    /// For each row with fixed iterations and several threads.
+    pub(crate) phases: Vec<Option<Phases>>,
+}
+
 impl Lab {
-    /// The rows, and the image that every run must have drawn.
     pub(crate) fn bench_mandelbrot(
         &self,
         structures: &[Structure],
         workload: &MandelbrotWorkload,
         schedule: impl FnOnce(Heats) -> Result<Vec<Row>>,
-    ) -> Result<(Vec<Row>, Canvas)> {
+    ) -> Result<Rendered> {
         let drivers = workload.check(structures)?;
         let pairs = QueueWorkload {
             threads: workload.threads.clone(),
@@ -89,28 +96,35 @@ impl Lab {
                     (row.size, row.region) = (Some(workload.size as u64), Some(region));
                     row.partition = Some(workload.partition.to_string());
                     row.fixed_iterations = Some(workload.fixed_iterations);
-                    cases.push(Case::new(
-                        row,
-                        Activity::ComputeBound,
-                        (drive, tiling, wait),
-                    ));
+                    let parameters = (structure.name, drive, tiling, wait);
+                    cases.push(Case::new(row, Activity::ComputeBound, parameters));
                 }
             }
         }
         let (mut canvas, mut checksum) = (Canvas::new(workload.size, REGIONS[3]), None);
-        let heats = self.heats(cases, None, |&(drive, tiling, wait), round| {
+        let mut timings = Vec::new();
+        let heats = self.heats(cases, None, |&(name, drive, tiling, wait), round| {
             canvas.clear();
-            let (partition, scale) = (workload.partition, round.scale);
-            let run = drive(
-                &Rendering {
-                    canvas: &canvas,
-                    tiling,
-                    partition,
-                    wait,
-                    scale,
-                },
-                &round.team,
-            )?;
+            let (partition, scale, hands_over) = (workload.partition, round.scale, true);
+            let rendering = Rendering {
+                canvas: &canvas,
+                tiling,
+                partition,
+                wait,
+                scale,
+                hands_over,
+            };
+            let run = drive(&rendering, &round.team)?;
+            if tiling.fixed_iterations && round.team.size() > 1 {
+                let case = (
+                    name,
+                    tiling.region,
+                    round.team.size(),
+                    wait.to_string(),
+                    round.freq_ghz,
+                );
+                timings.push((case, rendering.time_phases(drive, &round.team)?));
+            }
             let drawn = canvas.checksum();
             match scale < 1.0 || drawn.is_some() && drawn == *checksum.get_or_insert(drawn) {
                 true => Ok(run),
@@ -122,33 +136,22 @@ impl Lab {
         let mut rows = schedule(heats)?;
         rows.iter_mut()
             .for_each(|row| row.checksum = checksum.flatten().map(|sum| format!("{sum:016x}")));
-        Ok((rows, canvas))
-    }
-}
-
-impl Canvas {
-    /// With fixed iterations: a producer's and a consumer's nanoseconds for a region that is
-    /// `region` wide, and the pixels that one has on average.
-    pub(crate) fn work_per_region(&self, region: usize) -> ([f64; 2], f64) {
-        let tiling = Tiling {
-            region,
-            fixed_iterations: true,
+        let phases = |row: &Row| {
+            let case = (
+                &*row.structure,
+                row.region?,
+                row.threads,
+                row.wait.clone()?,
+                row.freq_ghz,
+            );
+            let own = timings.iter().filter(|timing| timing.0 == case);
+            Phases::of(&Vec::from_iter(own.map(|timing| timing.1)))
         };
-        (
-            [Self::compute, Self::draw].map(|phase| time_per_region(self, tiling, phase)),
-            self.pixel_count() as f64 / self.regions_across(tiling).pow(2) as f64,
-        )
+        let phases = rows.iter().map(phases).collect();
+        Ok(Rendered {
+            rows,
+            canvas,
+            phases,
+        })
     }
-}
-
-/// The median of several timings, in nanoseconds. It leaves the image as it was, since
-/// phase 2 is timed on the regions that phase 1 has just computed.
-fn time_per_region(canvas: &Canvas, tiling: Tiling, phase: fn(&Canvas, usize, Tiling)) -> f64 {
-    let regions = (TIMED_PIXELS / tiling.region.pow(2)).min(canvas.regions_across(tiling).pow(2));
-    let time = |_| {
-        let start = Instant::now();
-        (0..regions).for_each(|region| phase(canvas, region, tiling));
-        start.elapsed().as_secs_f64() * 1e9 / regions as f64
-    };
-    perjoule_model::Summary::of((0..9).map(time)).map_or(0.0, |summary| summary.median)
 }

@@ -14,6 +14,7 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 
 const CAPACITY: usize = 1 << 16;
 
+#[derive(Clone, Copy)]
 pub(crate) struct Rendering<'a> {
     pub(super) canvas: &'a Canvas,
     pub(super) tiling: Tiling,
@@ -21,12 +22,14 @@ pub(crate) struct Rendering<'a> {
     pub(super) wait: Wait,
     /// Below 1, the top part of the image. Above, the whole image that many times, rounded up.
     pub(super) scale: f64,
+    /// If not, producers keep their regions, and consumers wait in vain.
+    pub(super) hands_over: bool,
 }
 
 pub(crate) type MandelbrotDriver = fn(&Rendering, &Team) -> Result<Run>;
 
 impl Rendering<'_> {
-    fn rows_and_passes(&self) -> (usize, usize) {
+    pub(super) fn rows_and_passes(&self) -> (usize, usize) {
         let across = self.canvas.regions_across(self.tiling);
         (
             (across as f64 * self.scale.min(1.0)).ceil() as usize,
@@ -70,6 +73,7 @@ pub(crate) fn drive_mandelbrot<C: Collection<u64>>(
         canvas,
         tiling,
         wait,
+        hands_over,
         ..
     } = *rendering;
     let (threads, producers) = (team.size(), (team.size() / 2).max(1));
@@ -91,6 +95,9 @@ pub(crate) fn drive_mandelbrot<C: Collection<u64>>(
                 let _leaving = Leaving(&producing, &items);
                 for region in rendering.regions_of(thread, producers) {
                     canvas.compute(region, tiling);
+                    if !hands_over {
+                        continue;
+                    }
                     computed.record(region as u64);
                     if collection.try_push(region as u64).is_err() {
                         room.retry(
