@@ -97,7 +97,13 @@ pub(super) struct QueueArguments {
     /// Nanoseconds of parallel work per item
     #[arg(long, value_name = "LIST", value_delimiter = ',', default_value = "0")]
     work_ns: Vec<f64>,
-    /// The length of one run [default: 0.5, or in a race 0.025]
+    /// Items that arrive a second, at random times, in place of running flat out [threads: 2 by default]
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    rate: Vec<f64>,
+    /// Microseconds for which block-channel's receivers may let items gather; 0 is no budget
+    #[arg(long, value_name = "LIST", value_delimiter = ',', requires = "rate")]
+    max_delay_us: Vec<f64>,
+    /// The length of one run [default: 0.5, or in a race 0.025; with --rate at least 100 items and 100 budgets]
     #[arg(long, value_name = "S")]
     seconds: Option<f64>,
     /// Which threads push and which pop
@@ -111,7 +117,7 @@ pub(super) struct QueueArguments {
 
 #[derive(clap::Args)]
 struct Waiting {
-    /// What threads do while there is no item, or no room
+    /// What threads do while there is no item, or no room; channels in `bench queue` wait in their own way
     #[arg(
         long,
         value_name = "LIST",
@@ -232,18 +238,27 @@ impl SetArguments {
 impl QueueArguments {
     fn job(&self) -> Result<(Vec<Structure>, QueueWorkload)> {
         let structures = self.selection.structures(Structure::collections())?;
-        let workload = QueueWorkload {
+        let mut workload = QueueWorkload {
             threads: self.selection.threads.clone(),
             work_ns: self.work_ns.clone(),
-            seconds: self.seconds.unwrap_or(match self.common.race() {
-                Some(_) => self
-                    .work_ns
-                    .iter()
-                    .fold(RUN_SECONDS, |least, ns| least.max(ns * 1e-7)),
-                None => QueueWorkload::default().seconds,
-            }),
             mode: self.mode,
             waits: self.waiting.wait.clone(),
+            rates: self.rate.clone(),
+            ..QueueWorkload::default()
+        };
+        if !self.max_delay_us.is_empty() {
+            workload.max_delays_us = self.max_delay_us.clone();
+        }
+        let usual = match self.common.race() {
+            Some(_) => (self.work_ns.iter()).fold(RUN_SECONDS, |least, ns| least.max(ns * 1e-7)),
+            None => workload.seconds,
+        };
+        let workload = match self.seconds {
+            Some(seconds) => QueueWorkload {
+                seconds,
+                ..workload
+            },
+            None => workload.lasting_at_least(usual),
         };
         workload.check(&structures).map(|_| (structures, workload))
     }
@@ -306,6 +321,12 @@ pub(super) fn run(command: &Command, global: &Global, console: &Console) -> Resu
         Command::Mandelbrot(arguments) => mandelbrot(arguments, global, console),
         Command::Queue(arguments) => {
             let (structures, workload) = arguments.job()?;
+            let has_budget = arguments.max_delay_us.iter().any(|&us| us > 0.0);
+            if has_budget && !structures.iter().any(|queue| queue.has_delay_budget) {
+                tracing::warn!(
+                    "only block-channel takes a delay budget, so --max-delay-us changes nothing here"
+                );
+            }
             measure(&arguments.common, global, console, |lab| {
                 arguments
                     .common

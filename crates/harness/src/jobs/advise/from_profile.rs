@@ -176,6 +176,7 @@ fn verify(
             seconds: VERIFYING_SECONDS.max(work_ns / 1e8),
             mode: workload.mode,
             waits: vec![leader.parsed("wait")?.unwrap_or_default()],
+            ..QueueWorkload::default()
         };
         lab.bench_queues(&[structure], &queue)?
     };

@@ -2,6 +2,7 @@
 
 use super::{Axis, Plan, Run};
 use crate::results::{Row, top_of_several};
+use crate::stages::running::Structure;
 use perjoule_platform::myriad::{SHAVES, Variant};
 use perjoule_platform::topology::Placement;
 use std::fmt;
@@ -75,6 +76,26 @@ impl<'a> Combination<'a> {
             .and_then(|name| name.parse::<Variant>().ok());
         variant.is_some_and(|variant| {
             (variant.most_clients() + 1..=SHAVES).contains(&(self.number("shaves", 0.0) as usize))
+        })
+    }
+
+    /// A channel waits in its own way, and most queues take no delay budget. Of the values of
+    /// such a key, the first stands for all.
+    pub(super) fn is_redundant(&self) -> bool {
+        let name = self
+            .get("structure")
+            .and_then(|name| name.split('#').next());
+        let queue = name.and_then(|name| Structure::named(name).ok());
+        let Some(queue) = queue.filter(|_| self.run.workload.name == "queue") else {
+            return false;
+        };
+        self.pairs().any(|(axis, value)| {
+            value != axis.values[0]
+                && match axis.name.as_str() {
+                    "wait" => queue.is_channel,
+                    "max_delay_us" => !queue.has_delay_budget,
+                    _ => false,
+                }
         })
     }
 

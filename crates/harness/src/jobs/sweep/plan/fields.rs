@@ -10,7 +10,9 @@ use toml::de::{DeTable, DeValue};
 const MAX_VALUES: usize = 1000;
 
 /// Other names for keys. Those of table columns, with their units, are understood too.
-const ALIASES: [(&str, &str); 11] = [
+const ALIASES: [(&str, &str); 13] = [
+    ("rates", "rate"),
+    ("arrival_rate", "rate"),
     ("runs", "run"),
     ("structures", "structure"),
     ("placements", "placement"),

@@ -102,6 +102,7 @@ impl Plan {
             for number in 0..run.axes.iter().map(|axis| axis.values.len()).product() {
                 let combination = run.combination(number);
                 if !combination.is_impossible()
+                    && !combination.is_redundant()
                     && seen.insert((
                         run.workload.name,
                         &run.command,

@@ -109,6 +109,18 @@ fn simulated_points_run_once_and_only_where_the_chip_has_room() {
     assert_eq!(plan("[[run]]\nworkload = 'myriad-queue'\nvariant = ['shave-srv-ht-sf', 'mtx-1-lock']\nshaves = [8, 2]").len(), 3);
 }
 
+#[test]
+fn a_queue_runs_once_for_all_values_of_a_key_that_it_does_not_take() {
+    let points = |structure| {
+        let keys = "rate = 1e4\nwait = ['spin', 'park']\nmax_delay_us = [0, 50, 500]";
+        plan(&format!(
+            "reps = 1\n[[run]]\nworkload = 'queue'\nstructure = '{structure}'\n{keys}"
+        ))
+        .len()
+    };
+    assert_eq!(["kanal", "bag", "block-channel"].map(points), [1, 2, 3]);
+}
+
 proptest! {
     #![proptest_config(crate::ground::seeded())]
 

@@ -4,6 +4,7 @@
 //! keys of a released workload keep their order.
 
 use super::Combination;
+use crate::stages::running::QueueWorkload;
 
 pub(crate) struct Workload {
     pub(crate) name: &'static str,
@@ -16,7 +17,7 @@ pub(crate) struct Workload {
 }
 
 /// Keys whose values may have decimals.
-pub(super) const FRACTIONAL: [&str; 3] = ["freq_ghz", "work_ns", "seconds"];
+pub(super) const FRACTIONAL: [&str; 5] = ["freq_ghz", "work_ns", "seconds", "rate", "max_delay_us"];
 
 /// A run and its warm-up.
 const RUNS: f64 = 1.0 + crate::stages::running::WARM_UP_SCALE;
@@ -57,9 +58,20 @@ pub(super) static WORKLOADS: [Workload; 7] = [
             "work_ns",
             "mode",
             "wait",
+            "rate",
+            "max_delay_us",
         ],
         required: 1,
-        seconds: |point, threads| Some(threads * RUNS * point.number("seconds", 0.5)),
+        seconds: |point, threads| {
+            let number = |key| point.get(key)?.parse::<f64>().ok();
+            let workload = QueueWorkload {
+                rates: Vec::from_iter(number("rate")),
+                max_delays_us: Vec::from_iter(number("max_delay_us")),
+                ..QueueWorkload::default()
+            };
+            let (rows, usual) = (number("rate").map_or(threads, |_| 1.0), workload.seconds);
+            Some(rows * RUNS * point.number("seconds", workload.lasting_at_least(usual).seconds))
+        },
     },
     Workload {
         name: "mandelbrot",

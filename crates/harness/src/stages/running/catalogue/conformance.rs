@@ -37,6 +37,7 @@ fn short_queues(mode: Mode) -> QueueWorkload {
         seconds: 0.01,
         mode,
         waits: vec![Wait::Spin, Wait::Backoff, Wait::Park],
+        ..QueueWorkload::default()
     }
 }
 
@@ -54,8 +55,63 @@ fn every_collection_delivers_each_item_once_however_threads_wait() {
     let (lab, queues) = (lab(), Structure::collections());
     for mode in [Mode::Dedicated, Mode::Mixed] {
         let rows = lab.bench_queues(queues, &short_queues(mode)).unwrap();
-        assert_eq!(rows.len(), 6 * queues.len());
+        let channels = queues.iter().filter(|queue| queue.is_channel).count();
+        assert_eq!(rows.len(), 6 * queues.len() - 4 * channels);
     }
+}
+
+fn at_rate(rate: f64) -> QueueWorkload {
+    QueueWorkload {
+        rates: vec![rate],
+        seconds: 0.01,
+        waits: vec![Wait::Park],
+        ..QueueWorkload::default()
+    }
+}
+
+#[test]
+fn every_collection_delivers_each_item_once_at_a_fixed_load() {
+    let workload = QueueWorkload {
+        threads: vec![5],
+        max_delays_us: vec![500.0],
+        ..at_rate(20_000.0)
+    };
+    let queues = Structure::collections();
+    let rows = lab().bench_queues(queues, &workload).unwrap();
+    assert_eq!(rows.len(), queues.len());
+    for (row, queue) in rows.iter().zip(queues) {
+        assert_eq!(row.max_delay_us, queue.has_delay_budget.then_some(500.0));
+        assert!(row.latency_p50_ns > Some(0.0) && row.latency_p99_ns >= row.latency_p50_ns);
+    }
+}
+
+#[test]
+fn items_that_wait_for_a_stalled_producer_are_charged_from_when_they_were_due() {
+    // The first push takes 20 ms, which is the whole run. Each later one is immediate.
+    struct Stalling(Mutex<VecDeque<u64>>, std::sync::Once);
+    impl Collection<u64> for Stalling {
+        fn with_capacity(_: usize) -> Self {
+            Self(Mutex::default(), std::sync::Once::new())
+        }
+
+        fn try_push(&self, item: u64) -> Result<(), u64> {
+            (self.1).call_once(|| std::thread::sleep(std::time::Duration::from_millis(20)));
+            self.0.lock().unwrap().push_back(item);
+            Ok(())
+        }
+
+        fn try_pop(&self) -> Option<u64> {
+            self.0.lock().unwrap().pop_front()
+        }
+    }
+    let workload = QueueWorkload {
+        seconds: 0.02,
+        ..at_rate(10_000.0)
+    };
+    let stalling = [Structure::queue::<Stalling>("stalling")];
+    let row = lab().bench_queues(&stalling, &workload).unwrap().remove(0);
+    assert!(row.lengthened || row.latency_p50_ns > Some(7e6) && row.sustained == Some(false));
+    assert!(row.latency_p99_ns > Some(15e6), "{row:?}");
 }
 
 const FORGETS: u8 = 0;
@@ -171,4 +227,13 @@ fn a_faulty_queue_fails_the_run() {
             cause,
         );
     }
+    let forgetful = Structure::queue::<Queue<FORGETS>>("faulty");
+    let workload = QueueWorkload {
+        seconds: 0.2,
+        ..at_rate(1e5)
+    };
+    assert_fails(
+        lab().bench_queues(&[forgetful], &workload),
+        "lost or doubled",
+    );
 }

@@ -1,5 +1,6 @@
 //! The one list of structures. Benchmarks, tests, `list` and reports all go by it.
 
+mod channels;
 mod collections;
 #[cfg(test)]
 mod conformance;
@@ -10,7 +11,8 @@ pub(crate) use sets::GuardedSet;
 
 use crate::ground::{Error, Result};
 use crate::stages::running::{
-    MandelbrotDriver, NewSetDriver, QueueDriver, drive_mandelbrot, drive_queue, new_set_driver,
+    Channel, MandelbrotDriver, NewSetDriver, QueueDriver, drive_channel, drive_mandelbrot,
+    drive_queue, new_set_driver,
 };
 use perjoule_structures::{Collection, reference};
 use serde::Serialize;
@@ -65,6 +67,11 @@ pub struct Structure {
     /// If not, ascending keys take quadratic time.
     #[serde(skip)]
     pub(crate) is_balanced: bool,
+    /// If so, its consumers wait in its own way.
+    #[serde(skip)]
+    pub(crate) is_channel: bool,
+    #[serde(skip)]
+    pub(crate) has_delay_budget: bool,
 }
 
 /// Each function is compiled for one structure, so its timed loop has no indirect calls.
@@ -134,7 +141,7 @@ static COLLECTIONS: &[Structure] = collections::collections!(entries);
 /// Every built-in structure.
 pub fn catalogue() -> &'static [Structure] {
     static ALL: LazyLock<Vec<Structure>> =
-        LazyLock::new(|| [TUNED_SET_AND_PEERS, TREES, COLLECTIONS].concat());
+        LazyLock::new(|| [TUNED_SET_AND_PEERS, TREES, COLLECTIONS, channels::CHANNELS].concat());
     &ALL
 }
 
@@ -167,6 +174,19 @@ impl Structure {
         )
     }
 
+    const fn channel<C: Channel>(name: &'static str) -> Self {
+        let pipeline = drive_mandelbrot::<channels::BothEnds<C>>;
+        Self {
+            is_channel: true,
+            has_delay_budget: C::HAS_DELAY_BUDGET,
+            ..Self::new(
+                name,
+                Kind::Queue,
+                Driver::Collection(drive_channel::<C>, pipeline),
+            )
+        }
+    }
+
     const fn guarded_set<S: GuardedSet>(name: &'static str) -> Self {
         Self::new(name, Kind::Set, Driver::Set(new_set_driver::<S>))
     }
@@ -181,6 +201,8 @@ impl Structure {
             bytes_per_key: 8,
             has_upper_bound: false,
             is_balanced: true,
+            is_channel: false,
+            has_delay_budget: false,
         }
     }
 
@@ -217,9 +239,9 @@ impl Structure {
         TUNED_SET_AND_PEERS
     }
 
-    /// Queues, stacks and bags.
+    /// Queues, stacks, bags and channels.
     pub(crate) fn collections() -> &'static [Self] {
-        COLLECTIONS
+        &catalogue()[Self::sets().len()..]
     }
 
     pub(crate) fn set_driver(&self) -> Result<NewSetDriver> {
@@ -232,7 +254,7 @@ impl Structure {
     pub(crate) fn collection_drivers(&self) -> Result<(QueueDriver, MandelbrotDriver)> {
         match self.driver {
             Driver::Collection(queue, mandelbrot) => Ok((queue, mandelbrot)),
-            Driver::Set(_) => Err(self.is_not_a("queue, stack or bag", COLLECTIONS)),
+            Driver::Set(_) => Err(self.is_not_a("queue, stack or bag", Self::collections())),
         }
     }
 

@@ -1,21 +1,26 @@
 //! The EXCESS report's benchmarks.
 
+mod account;
+mod ends;
 mod keys;
+mod load;
 mod mandelbrot;
 mod micro;
 mod parallel_work;
 mod queue;
 mod queue_loop;
+mod queue_run;
 mod set;
 mod set_loop;
 mod tally;
 mod wait;
 
+pub(crate) use ends::{Channel, Inlet, Outlet};
 pub use keys::Keys;
 pub(crate) use mandelbrot::*;
 pub(crate) use micro::{Micro, MicroWorkload};
 pub use queue::{Mode, QueueWorkload};
-pub(crate) use queue_loop::{QueueDriver, drive_queue};
+pub(crate) use queue_run::{QueueDriver, drive_channel, drive_queue};
 pub use set::SetWorkload;
 pub(crate) use set_loop::{NewSetDriver, new_set_driver};
 pub use wait::Wait;

@@ -23,6 +23,14 @@ impl ParallelWork {
         }
     }
 
+    /// Work that takes `nanoseconds` on the calling thread.
+    pub(super) fn lasting(nanoseconds: f64) -> Self {
+        Self::new(match nanoseconds > 0.0 {
+            true => nanoseconds / Self::nanoseconds_per_division(),
+            false => 0.0,
+        })
+    }
+
     #[inline(always)]
     pub(super) fn perform(&mut self) {
         self.owed += self.per_call;

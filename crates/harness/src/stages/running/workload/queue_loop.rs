@@ -1,100 +1,49 @@
-//! The queue workload's timed loops, and the check that follows each run.
+//! The queue workload's timed loops, flat out.
 
 use super::Mode;
+use super::account::{Account, audit, item_of, none_received};
+use super::ends::{Backlog, Copies, Inlet, Outlet, is_producer};
 use super::parallel_work::ParallelWork;
-use super::tally::Tally;
-use super::wait::{Wait, WaitingRoom};
-use crate::ground::{Error, Result};
+use super::queue_run::QueueRun;
+use crate::ground::Result;
 use crate::stages::running::{Run, Stop, Team};
 use crossbeam_utils::CachePadded;
-use perjoule_structures::Collection;
-use std::sync::atomic::AtomicI64;
-use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
 
-/// An item is its producer's number, then its serial number in this many bits.
-const SERIAL_BITS: u32 = 48;
-/// Producers wait while this many items are queued, so that an unbounded queue
-/// neither exhausts memory nor gets more room than a bounded one.
-const BACKLOG_LIMIT: usize = 1 << 16;
-/// A thread publishes its progress once in this many items.
-const STRIDE: u64 = 1024;
-
-pub(crate) struct QueueRun {
-    pub(super) mode: Mode,
-    pub(super) work_ns: f64,
-    pub(super) duration: Duration,
-    pub(super) wait: Wait,
-    pub(super) is_fifo: bool,
-}
-
-pub(crate) type QueueDriver = fn(&QueueRun, &Team) -> Result<Run>;
-
-pub(crate) fn drive_queue<Q: Collection<u64>>(run: &QueueRun, team: &Team) -> Result<Run> {
-    let threads = team.size();
-    // Each consumer may have most of a stride unpublished.
-    let limit = BACKLOG_LIMIT.max(2 * threads * STRIDE as usize);
-    let shared = Shared {
-        queue: CachePadded::new(Q::with_capacity(limit)),
-        backlog: CachePadded::default(),
-        limit: limit as i64,
-        items: CachePadded::new(WaitingRoom::new(run.wait)),
-        room: CachePadded::new(WaitingRoom::new(run.wait)),
+pub(super) fn run_flat_out(
+    run: &QueueRun,
+    (inlet, outlet): (impl Inlet, impl Outlet),
+    backlog: &Backlog,
+    team: &Team,
+) -> Result<Run> {
+    let (threads, is_mixed) = (team.size(), run.mode == Mode::Mixed);
+    let pushes = |thread: &usize| is_mixed || is_producer(*thread, threads);
+    let pops = |thread: &usize| is_mixed || !is_producer(*thread, threads);
+    let inlets = Copies::new(inlet, (0..threads).filter(pushes).count());
+    let outlets = Copies::new(outlet, (0..threads).filter(pops).count());
+    let prepare = |thread| {
+        let worker = Worker {
+            thread,
+            work: ParallelWork::lasting(run.work_ns),
+            last_from: none_received(threads),
+            account: Account::default(),
+        };
+        let (inlet, outlet) = (
+            inlets.take_if(pushes(&thread)),
+            outlets.take_if(pops(&thread)),
+        );
+        (worker, inlet, outlet)
     };
-    let prepare = |thread| Worker::new(thread, threads, run.work_ns);
-    let (window, mut workers) = team.run(Some(run.duration), prepare, |worker, stop| {
-        // Neighbours in the placement form a pair. An odd thread out consumes.
-        match run.mode {
-            Mode::Mixed => worker.alternate(&shared, stop),
-            _ if worker.thread % 2 == 0 && worker.thread + 1 < threads => {
-                worker.produce(&shared, stop)
-            }
-            _ => worker.consume(&shared, stop),
+    let (window, accounts) = team.run(Some(run.duration), prepare, |state, stop| {
+        let (worker, inlet, outlet) = (&mut state.0, state.1.take(), state.2.take());
+        match (inlet, &outlet) {
+            (Some(inlet), Some(outlet)) => worker.alternate(inlet, outlet, backlog, stop),
+            (Some(inlet), None) => worker.produce(inlet, backlog, stop),
+            (None, Some(outlet)) => worker.consume(outlet, backlog, stop),
+            (None, None) => unreachable!("every thread pushes or pops"),
         }
-        worker.account
+        (worker.account, outlet)
     })?;
-    let ops = workers.iter().map(|account| account.popped.count).sum();
-    let pushed: Tally = workers.iter().map(|account| account.pushed).sum();
-    let mut drainer = Worker::new(threads, threads, 0.0);
-    let leftovers = std::iter::from_fn(|| shared.queue.try_pop()).take(pushed.count as usize + 1);
-    leftovers.for_each(|item| drainer.account.receive(item, &mut drainer.last_from));
-    workers.push(drainer.account);
-    let popped: Tally = workers.iter().map(|account| account.popped).sum();
-    if popped != pushed {
-        let (pushed, popped) = (pushed.count, popped.count);
-        let message = format!("items were lost or doubled: {pushed} went in and {popped} came out");
-        return Err(Error::failed(message));
-    }
-    if run.is_fifo && workers.iter().any(|account| account.out_of_order) {
-        return Err(Error::failed("a producer's items came out of order"));
-    }
-    Ok(Run::new(window, ops))
-}
-
-struct Shared<Q> {
-    queue: CachePadded<Q>,
-    backlog: CachePadded<AtomicI64>,
-    limit: i64,
-    items: CachePadded<WaitingRoom>,
-    room: CachePadded<WaitingRoom>,
-}
-
-#[derive(Clone, Copy, Default)]
-struct Account {
-    pushed: Tally,
-    popped: Tally,
-    out_of_order: bool,
-}
-
-impl Account {
-    #[inline(always)]
-    fn receive(&mut self, item: u64, last_from: &mut [CachePadded<u64>]) {
-        self.popped.record(item);
-        if let Some(last) = last_from.get_mut((item >> SERIAL_BITS) as usize) {
-            self.out_of_order |= item <= **last;
-            **last = item;
-        }
-    }
+    Ok(Run::new(window, audit(accounts, run.is_fifo, drop)?))
 }
 
 struct Worker {
@@ -106,19 +55,6 @@ struct Worker {
 }
 
 impl Worker {
-    fn new(thread: usize, threads: usize, work_ns: f64) -> Self {
-        let divisions = match work_ns > 0.0 {
-            true => work_ns / ParallelWork::nanoseconds_per_division(),
-            false => 0.0,
-        };
-        Self {
-            thread,
-            work: ParallelWork::new(divisions),
-            last_from: vec![CachePadded::new(0); threads],
-            account: Account::default(),
-        }
-    }
-
     /// Repeats `step` until the run ends, with the state in locals and so in registers.
     #[inline(always)]
     fn repeat(
@@ -132,60 +68,53 @@ impl Worker {
     }
 
     #[inline(never)]
-    fn produce<Q: Collection<u64>>(&mut self, shared: &Shared<Q>, stop: &Stop) {
+    fn produce(&mut self, inlet: impl Inlet, backlog: &Backlog, stop: &Stop) {
         let thread = self.thread;
         self.repeat(|work, account, _| {
             work.perform();
-            shared.push_next(thread, account, stop)?;
-            if account.pushed.count.is_multiple_of(STRIDE) {
-                shared.backlog.fetch_add(STRIDE as i64, Relaxed);
-                shared.room.retry(
-                    || stop.is_set(),
-                    || (shared.backlog.load(Relaxed) < shared.limit).then_some(()),
-                )?;
-            }
-            Some(())
+            push_next(&inlet, backlog, thread, account, stop)?;
+            backlog.grow(account.pushed.count, || stop.is_set())
         });
     }
 
     #[inline(never)]
-    fn consume<Q: Collection<u64>>(&mut self, shared: &Shared<Q>, stop: &Stop) {
+    fn consume(&mut self, outlet: &impl Outlet, backlog: &Backlog, stop: &Stop) {
         self.repeat(|work, account, last_from| {
-            account.receive(shared.pop(stop)?, last_from);
+            account.receive(outlet.take(|| stop.is_set())?, last_from);
             work.perform();
-            if account.popped.count.is_multiple_of(STRIDE) {
-                shared.backlog.fetch_sub(STRIDE as i64, Relaxed);
-                shared.room.ring();
-            }
+            backlog.shrink(account.popped.count);
             Some(())
         });
     }
 
     #[inline(never)]
-    fn alternate<Q: Collection<u64>>(&mut self, shared: &Shared<Q>, stop: &Stop) {
+    fn alternate(
+        &mut self,
+        inlet: impl Inlet,
+        outlet: &impl Outlet,
+        backlog: &Backlog,
+        stop: &Stop,
+    ) {
         let thread = self.thread;
         self.repeat(|work, account, last_from| {
-            shared.push_next(thread, account, stop)?;
-            account.receive(shared.pop(stop)?, last_from);
+            push_next(&inlet, backlog, thread, account, stop)?;
+            account.receive(outlet.take(|| stop.is_set())?, last_from);
             work.perform();
             Some(())
         });
     }
 }
 
-impl<Q: Collection<u64>> Shared<Q> {
-    #[inline(always)]
-    fn push_next(&self, thread: usize, account: &mut Account, stop: &Stop) -> Option<()> {
-        let item = (thread as u64) << SERIAL_BITS | (account.pushed.count + 1);
-        self.room
-            .retry(|| stop.is_set(), || self.queue.try_push(item).ok())?;
-        self.items.ring();
-        account.pushed.record(item);
-        Some(())
-    }
-
-    #[inline(always)]
-    fn pop(&self, stop: &Stop) -> Option<u64> {
-        self.items.retry(|| stop.is_set(), || self.queue.try_pop())
-    }
+#[inline(always)]
+fn push_next(
+    inlet: &impl Inlet,
+    backlog: &Backlog,
+    thread: usize,
+    account: &mut Account,
+    stop: &Stop,
+) -> Option<()> {
+    let item = item_of(thread, account.pushed.count + 1);
+    (backlog.room).retry(|| stop.is_set(), || inlet.offer(item))?;
+    account.pushed.record(item);
+    Some(())
 }

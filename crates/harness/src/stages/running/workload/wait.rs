@@ -83,7 +83,7 @@ impl WaitingRoom {
     }
 
     #[cold]
-    fn wake_all(&self) {
+    pub(super) fn wake_all(&self) {
         let (lock, bell) = &*self.bell;
         let guard = lock.lock().unwrap_or_else(PoisonError::into_inner);
         self.has_sleepers.store(false, Relaxed);
