@@ -98,11 +98,19 @@ fn line(comparison: &Comparison, verdict: &str) -> Vec<String> {
     let unit = match (comparison.metric, comparison.energy_source) {
         (Metric::OpsPerS, _) => "op/s".into(),
         (Metric::Cycles, _) => "cycles".into(),
-        (_, source) => format!(
+        (Metric::CpuSecondsPerOp, _) => "s/op (CPU time)".into(),
+        (Metric::LatencyP50Ns, _) => "s (median latency)".into(),
+        (Metric::LatencyP99Ns, _) => "s (99th percentile)".into(),
+        (Metric::JoulesPerOp, source) => format!(
             "J/op ({})",
             source.map_or(UNAVAILABLE.into(), |source| source.to_string())
         ),
     };
+    let scale = match comparison.metric {
+        Metric::LatencyP50Ns | Metric::LatencyP99Ns => 1e-9,
+        _ => 1.0,
+    };
+    let figure = |value: Option<f64>| optional(value.map(|value| value * scale), &unit);
     let percent = |ratio: f64| format!("{:+.1} %", 100.0 * (ratio - 1.0));
     let interval = comparison
         .low
@@ -111,8 +119,8 @@ fn line(comparison: &Comparison, verdict: &str) -> Vec<String> {
     vec![
         comparison.workload.clone(),
         comparison.setting.clone(),
-        optional(comparison.before, &unit),
-        optional(comparison.after, &unit),
+        figure(comparison.before),
+        figure(comparison.after),
         comparison.ratio.map(percent).unwrap_or_default(),
         interval.unwrap_or_default(),
         verdict.into(),

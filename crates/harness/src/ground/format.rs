@@ -67,6 +67,14 @@ pub(crate) fn with_commas(number: u64) -> String {
     Vec::from_iter(groups).join(",")
 }
 
+/// Such as `50,000 items/s`.
+pub(crate) fn items_a_second(rate: f64) -> String {
+    match (100.0..1e15).contains(&rate) {
+        true => format!("{} items/s", with_commas(rate.round() as u64)),
+        false => format!("{} items/s", significant(rate)),
+    }
+}
+
 /// Such as `1 thread` or `2 threads`.
 pub(crate) fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })

@@ -1,11 +1,13 @@
-//! The main job: sets and queues, the models' check, and a folder with the report.
+//! The main job: sets, queues, a fixed load, the models' check, and a folder with the report.
 
 use super::campaign::{Campaign, Levels, Scope, representatives};
 use super::folder::ResultFolder;
-use super::race::{RUN_SECONDS, Race};
+use super::race::{RUN_SECONDS, Race, schedule};
 use crate::ground::{OutputFile, Result};
 use crate::results::{Results, SIMULATED, json_lines};
-use crate::stages::running::{Lab, LabOptions, Mode, catalogue, myriad};
+use crate::stages::running::{
+    Lab, LabOptions, Mode, QueueWorkload, Structure, Wait, catalogue, myriad,
+};
 use std::path::{Path, PathBuf};
 
 pub(crate) struct StudyOptions<'a> {
@@ -54,6 +56,28 @@ const QUICK: (Scope, [f64; 3]) = (
     [20.0, 5.0, 8.0],
 );
 
+/// Our queue polled, for what that costs, and the channels.
+const AT_FIXED_LOAD: [&str; 4] = ["block-queue", "block-channel", "crossbeam-channel", "kanal"];
+
+/// A busy service: waking for each item is dear, and yet a consumer is mostly idle.
+fn fixed_load(lab: &Lab, options: &StudyOptions) -> Result<(Vec<Structure>, QueueWorkload)> {
+    let structures = match options.all {
+        true => Structure::collections().to_vec(),
+        false => (AT_FIXED_LOAD.into_iter().map(Structure::named)).collect::<Result<_>>()?,
+    };
+    let mut workload = QueueWorkload {
+        rates: vec![100_000.0],
+        max_delays_us: vec![0.0, 100.0],
+        ..QueueWorkload::default()
+    };
+    if !options.quick {
+        workload.max_delays_us.push(500.0);
+        workload.waits.push(Wait::Park);
+    }
+    let seconds = RUN_SECONDS.max(1.3 * lab.shortest_run());
+    Ok((structures, workload.lasting_at_least(seconds)))
+}
+
 /// Also returns where the report is.
 pub(crate) fn study(lab: &Lab, options: &StudyOptions) -> Result<(Results, PathBuf)> {
     let (scope, [race_seconds, set_seconds, queue_seconds]) =
@@ -94,8 +118,17 @@ pub(crate) fn study(lab: &Lab, options: &StudyOptions) -> Result<(Results, PathB
     let mut folder = ResultFolder::claim(&path, overwrite)?.with_margin(options.margin);
     let mut profile_file = OutputFile::claim(&path.join("profile.toml"), overwrite)?;
     let mut simulated_file = OutputFile::claim(&path.join(SIMULATED), overwrite)?;
-    let mut results = Results::from(campaign.run(race, |rows| folder.save(&rows.into()))?);
-    let profile = campaign.fit("study".into(), "perjoule study", &mut results.rows)?;
+    let (queues, load) = fixed_load(lab, options)?;
+    let mut heats = campaign.heats()?;
+    heats.push(lab.queue_heats(&queues, &load)?);
+    let mut results = Results::from(schedule(race, heats, |rows| folder.save(&rows.into()))?);
+    // No model describes the rows at a fixed load, which come last.
+    let flat_out = results.rows.partition_point(|row| !row.is_at_fixed_load());
+    let profile = campaign.fit(
+        "study".into(),
+        "perjoule study",
+        &mut results.rows[..flat_out],
+    )?;
     profile_file.write(&profile.to_toml()?.0)?;
     results.simulated = myriad::whole_grid(&Default::default())?;
     simulated_file.write(json_lines(&results.simulated))?;

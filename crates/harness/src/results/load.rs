@@ -1,7 +1,7 @@
 //! What rows at a fixed load have beyond those that ran flat out.
 
 use super::{EnergySource, Row, Sample};
-use crate::ground::{counted, quantity};
+use crate::ground::{counted, items_a_second};
 use perjoule_model::Summary;
 use serde::{Deserialize, Serialize};
 
@@ -9,6 +9,8 @@ use serde::{Deserialize, Serialize};
 pub(crate) const ITEMS_FOR_PERCENTILES: u64 = 100;
 /// A table that does not say so sustained its rate if its throughput is this share of it.
 const SUSTAINED_SHARE: f64 = 0.97;
+/// By so many, the runs that fell behind must outnumber the others to be no mishap.
+const TELLING_RUNS: usize = 3;
 
 /// How one run at a fixed load went.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -26,7 +28,15 @@ pub struct Delivery {
     pub sustained: bool,
 }
 
+pub(super) fn ends(summary: Option<Summary>) -> Option<(f64, f64)> {
+    summary?.interval.map(|ends| (ends.low, ends.high))
+}
+
 impl Sample {
+    pub(crate) fn cpu_seconds_per_op(&self) -> Option<f64> {
+        Some(self.cpu_seconds / self.ops as f64).filter(|seconds| seconds.is_normal())
+    }
+
     pub(crate) fn fell_behind(&self) -> bool {
         self.delivery.is_some_and(|delivery| !delivery.sustained)
     }
@@ -45,6 +55,24 @@ impl Row {
             .map_or(self.arrival_rate.is_some_and(is_short), |kept| !kept)
     }
 
+    /// Whether more runs would hardly change that.
+    pub(crate) fn surely_fell_behind(&self) -> bool {
+        let behind = self.samples.iter().filter(|run| run.fell_behind()).count();
+        self.fell_behind()
+            && match self.samples.len() {
+                0 => self.reps >= TELLING_RUNS,
+                runs => behind >= runs - behind + TELLING_RUNS,
+            }
+    }
+
+    /// How far the estimate for `run` lies above the row's. At a fixed load, runs differ in
+    /// nothing but how busy they were, so without this an estimate would seem to have no noise.
+    pub(crate) fn extra_watts_in(&self, run: &Sample) -> f64 {
+        let busier = (run.cpu_seconds / run.seconds) / (self.cpu_seconds / self.seconds);
+        let dynamic = (self.dynamic_w).filter(|_| self.is_at_fixed_load() && busier.is_normal());
+        dynamic.map_or(0.0, |watts| watts * (busier - 1.0))
+    }
+
     /// Whether CPU time that its threads did not use is a saving. Other threads leave their CPU
     /// only when they are pushed off it. A channel has no `wait`, as it waits in its own way.
     pub(crate) fn may_sleep(&self) -> bool {
@@ -59,8 +87,15 @@ impl Row {
         self.samples.iter().filter_map(|run| run.delivery.as_ref())
     }
 
+    /// Around [`cpu_seconds_per_op`](Self::cpu_seconds_per_op).
+    pub(crate) fn cpu_interval(&self) -> Option<(f64, f64)> {
+        ends(Summary::of(
+            self.samples.iter().filter_map(Sample::cpu_seconds_per_op),
+        ))
+    }
+
     /// Of the runs' values of one figure.
-    pub(crate) fn delivery_summary(&self, of: fn(&Delivery) -> f64) -> Option<Summary> {
+    pub(super) fn delivery_summary(&self, of: fn(&Delivery) -> f64) -> Option<Summary> {
         Summary::of(self.deliveries().map(of).filter(|value| value.is_finite()))
     }
 
@@ -106,8 +141,8 @@ impl Row {
             false => Some(format!(
                 "the rate was not sustained in {behind} of {runs}: {} of {} came through, and \
                  latency grows for as long as a run lasts",
-                quantity(self.ops_per_s, "items/s"),
-                quantity(rate, "items/s")
+                items_a_second(self.ops_per_s),
+                items_a_second(rate)
             )),
         };
         let few = (sustained && (1..ITEMS_FOR_PERCENTILES).contains(&self.ops)).then(|| {

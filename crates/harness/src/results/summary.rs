@@ -57,6 +57,7 @@ impl Row {
             self.energy_source = self.watts.map(|_| source);
         }
         let joules_per_op = |sample: &Sample| {
+            let estimate = estimate.map(|watts| watts + self.extra_watts_in(sample));
             Some(estimate.or(sample.watts)? / sample.ops_per_s).filter(|joules| joules.is_finite())
         };
         [

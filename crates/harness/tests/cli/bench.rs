@@ -33,6 +33,9 @@ fn list_has_the_fixed_names() {
         "crossbeam-seg",
         "crossbeam-array",
         "std-mutex-deque",
+        "block-channel",
+        "crossbeam-channel",
+        "kanal",
     ] {
         assert_eq!(find(name)["kind"], "queue");
     }
@@ -211,7 +214,8 @@ fn a_study_ends_with_verdicts_and_writes_its_files_beside_earlier_ones() {
         "{stdout}"
     );
     let verdicts = json_rows(&sandbox.read("perjoule-results-2/verdicts.jsonl"));
-    assert_eq!(verdicts.len(), 4);
+    assert_eq!(verdicts.len(), 5);
+    assert_eq!(verdicts[4]["question"]["arrival_rate"], 100_000);
     for workload in verdicts
         .iter()
         .map(|verdict| verdict["workload"].as_str().unwrap())

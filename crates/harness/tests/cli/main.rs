@@ -5,6 +5,7 @@ mod bench;
 mod compare;
 mod frequency;
 mod import;
+mod load;
 mod mandelbrot;
 mod measure;
 mod meters;

@@ -1,5 +1,6 @@
-//! Ranking settings, from tables of runs or from a profile.
+//! Ranking settings, from tables of runs, from a profile, or from results at fixed loads.
 
+pub(crate) mod at_load;
 mod from_profile;
 mod from_tables;
 
@@ -25,6 +26,11 @@ pub(crate) struct Ranked {
 
 pub(super) fn warn_of_doubts(ranking: &[Ranked]) {
     let settings = || ranking.iter().map(|ranked| &ranked.setting);
+    if settings().any(|setting| setting.get("arrival_rate").is_some()) {
+        warn!(
+            "this ranking knows nothing of latency, or of which rates were sustained; at a fixed load, pass --rate in place of --candidates"
+        );
+    }
     for knob in Setting::knobs_of(settings()) {
         // One amount of work takes its time by the clock.
         let cycles =

@@ -34,7 +34,7 @@ enum Purpose {
 }
 
 fn next_round(verdict: &Verdict) -> Option<(Purpose, Vec<usize>)> {
-    let answers = || [&verdict.answer].into_iter().chain(&verdict.fifo);
+    let answers = || verdict.answers().map(|(answer, _)| answer);
     let is_open = |answer: &&Answer| answer.outcome == Outcome::Undecided && answer.rival.is_some();
     let is_vague = |answer: &&Answer| {
         let Ratio {

@@ -1,7 +1,7 @@
 //! What changed between two sets of results, beyond their noise.
 
 use crate::ground::{Result, grouped, require};
-use crate::results::{EnergySource, Labeller, Results, Role, Row, Setting, Simulated};
+use crate::results::{EnergySource, Labeller, Results, Role, Row, Sample, Setting, Simulated};
 use perjoule_model::{Change, Summary};
 use serde::Serialize;
 use std::collections::HashSet;
@@ -12,6 +12,9 @@ pub(crate) enum Metric {
     OpsPerS,
     JoulesPerOp,
     Cycles,
+    CpuSecondsPerOp,
+    LatencyP50Ns,
+    LatencyP99Ns,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -63,7 +66,8 @@ struct Figure<'a> {
     samples: Option<Vec<f64>>,
 }
 
-/// Estimated energy is time times a constant, so it is not compared as well.
+/// Estimated energy is time times a constant, so it is not compared as well. At a fixed load, a
+/// change shows in CPU time and latency long before it does in throughput.
 fn figures_of_row(
     side: usize,
     row: &Row,
@@ -72,32 +76,45 @@ fn figures_of_row(
     let joules = row
         .joules_per_op
         .filter(|_| row.energy_source == Some(EnergySource::Measured));
-    let metrics = [
-        (Metric::OpsPerS, Some(row.ops_per_s)),
-        (Metric::JoulesPerOp, joules),
+    type OfRun = fn(&Sample) -> Option<f64>;
+    let at_load = |figure: Option<f64>| figure.filter(|_| row.is_at_fixed_load());
+    let metrics: [(_, _, OfRun); 5] = [
+        (Metric::OpsPerS, Some(row.ops_per_s), |run| {
+            Some(run.ops_per_s)
+        }),
+        (Metric::JoulesPerOp, joules, |run| {
+            Some(run.watts? / run.ops_per_s)
+        }),
+        (
+            Metric::CpuSecondsPerOp,
+            at_load(row.cpu_seconds_per_op()),
+            Sample::cpu_seconds_per_op,
+        ),
+        (Metric::LatencyP50Ns, at_load(row.latency_p50_ns), |run| {
+            Some(run.delivery?.latency_p50_ns)
+        }),
+        (Metric::LatencyP99Ns, at_load(row.latency_p99_ns), |run| {
+            Some(run.delivery?.latency_p99_ns)
+        }),
     ];
-    metrics.into_iter().filter_map(move |(metric, value)| {
-        let is_energy = metric == Metric::JoulesPerOp;
-        let samples = row.samples.iter().filter_map(|run| {
-            if is_energy {
-                Some(run.watts? / run.ops_per_s)
-            } else {
-                Some(run.ops_per_s)
-            }
-        });
-        Some(Figure {
-            side,
-            workload: workload.clone(),
-            setting: setting.clone(),
-            context: String::new(),
-            structure: &row.structure,
-            threads: Some(row.threads).filter(|&count| count > 0),
-            metric,
-            source: row.energy_source.filter(|_| is_energy),
-            value: value?,
-            samples: Some(samples.collect()),
+    metrics
+        .into_iter()
+        .filter_map(move |(metric, value, of_run)| {
+            let is_energy = metric == Metric::JoulesPerOp;
+            let samples = row.samples.iter().filter_map(of_run);
+            Some(Figure {
+                side,
+                workload: workload.clone(),
+                setting: setting.clone(),
+                context: String::new(),
+                structure: &row.structure,
+                threads: Some(row.threads).filter(|&count| count > 0),
+                metric,
+                source: row.energy_source.filter(|_| is_energy),
+                value: value?,
+                samples: Some(samples.collect()),
+            })
         })
-    })
 }
 
 fn figures_of_simulation(side: usize, row: &Simulated) -> [Figure<'_>; 2] {

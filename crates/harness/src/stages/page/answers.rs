@@ -2,8 +2,10 @@
 
 use super::chart::{Figure, Ratios};
 use super::html::{markup, text};
-use crate::ground::{UNAVAILABLE, duration, optional, printable, significant, table};
-use crate::results::{Answer, EnergySource, Outcome, Ratio, Verdict};
+use crate::ground::{
+    UNAVAILABLE, capitalised, duration, items_a_second, optional, printable, significant, table,
+};
+use crate::results::{Answer, Cost, Outcome, Ratio, Service, Standing, Verdict};
 
 /// How many equivalent rivals a line names.
 const NAMED_EQUIVALENTS: usize = 2;
@@ -30,6 +32,10 @@ fn factor(ratio: f64) -> String {
 /// Such as `a or b on 2 threads, or c on 1 thread`.
 fn what_to_use(answer: &Answer) -> String {
     let (best, equals) = (&answer.best_label, &answer.equivalents);
+    if answer.service.fell_behind() {
+        let rate = items_a_second(answer.ops_per_s);
+        return format!("none; {best} came nearest, with {rate}");
+    }
     if answer.outcome != Outcome::Equivalent {
         let is_open = answer.outcome == Outcome::Undecided && answer.rival.is_some();
         return format!("{}{best}", if is_open { "probably " } else { "" });
@@ -48,21 +54,22 @@ fn what_to_use(answer: &Answer) -> String {
     parts.join(", or ")
 }
 
-fn how_sure(answer: &Answer, margin: f64) -> String {
+fn how_sure(answer: &Answer, verdict: &Verdict) -> String {
+    let margin = verdict.margin;
+    let lacks_cost = |rival: &Standing| rival.ratio.ratio.is_none() && !rival.service.fell_behind();
     let outcome = match (answer.outcome, answer.seconds_to_settle) {
+        _ if answer.service.fell_behind() => "nothing sustained the rate".into(),
+        (Outcome::Winner, _) if answer.rival_service.fell_behind() => {
+            "winner; no other sustained the rate".into()
+        }
         (Outcome::Winner, _) => "winner".into(),
         (Outcome::Equivalent, _) => {
             format!("equivalent within {} %", (1e4 * margin).round() / 100.0)
         }
         _ if answer.rival.is_none() => "nothing else was run".into(),
         (_, Some(seconds)) => format!("undecided; needs about {} more", duration(seconds.ceil())),
-        (_, None)
-            if answer
-                .standings
-                .iter()
-                .any(|rival| rival.ratio.ratio.is_none()) =>
-        {
-            "undecided; a rival has no energy".into()
+        (_, None) if answer.standings.iter().any(lacks_cost) => {
+            format!("undecided; a rival has no {}", verdict.cost.noun())
         }
         _ => "undecided; needs more runs".into(),
     };
@@ -79,21 +86,46 @@ fn how_sure(answer: &Answer, margin: f64) -> String {
     outcome + tuning + doubt
 }
 
+/// Such as `95.1 µs, 160 µs (rival: 12.0 µs, 40.1 µs)`.
+fn latencies(answer: &Answer) -> String {
+    let both = |service: Service| {
+        let latencies = [service.latency_p50_ns, service.latency_p99_ns];
+        let is_known = !service.fell_behind() && latencies != [None; 2];
+        is_known.then(|| {
+            latencies
+                .map(|ns| optional(ns.map(|ns| ns / 1e9), "s"))
+                .join(", ")
+        })
+    };
+    let rival = both(answer.rival_service).map(|rival| format!(" (rival: {rival})"));
+    both(answer.service).unwrap_or(UNAVAILABLE.into()) + &rival.unwrap_or_default()
+}
+
+fn is_at_fixed_load(verdict: &Verdict) -> bool {
+    verdict.answer.service.sustained.is_some()
+}
+
+/// Fixed loads have a table of their own, as their cost is another and their latency matters.
+fn tables(verdicts: &[Verdict]) -> impl Iterator<Item = Vec<&Verdict>> {
+    let (fixed, flat_out) = verdicts
+        .iter()
+        .partition(|verdict| is_at_fixed_load(verdict));
+    [flat_out, fixed]
+        .into_iter()
+        .filter(|table: &Vec<_>| !table.is_empty())
+}
+
 type Line<'a> = (&'a Verdict, Outcome, Vec<String>);
 
 /// The header, and a line for each answer. Joules always stand under their kind.
-fn cells(verdicts: &[Verdict]) -> ([String; 7], Vec<Line<'_>>) {
+fn cells<'a>(verdicts: &[&'a Verdict]) -> (Vec<String>, Vec<Line<'a>>) {
     let is_uniform = verdicts
         .windows(2)
         .all(|pair| pair[0].energy_source == pair[1].energy_source);
     let kind = |verdict: &Verdict| verdict.energy_source.map(|source| format!(" ({source})"));
     let energy = format!(
         "Energy/op{}",
-        verdicts
-            .first()
-            .and_then(kind)
-            .filter(|_| is_uniform)
-            .unwrap_or_default()
+        kind(verdicts[0]).filter(|_| is_uniform).unwrap_or_default()
     );
     let header = [
         "Workload",
@@ -103,25 +135,25 @@ fn cells(verdicts: &[Verdict]) -> ([String; 7], Vec<Line<'_>>) {
         "How sure",
         &energy,
         "CPU time/op",
-    ]
-    .map(String::from);
+    ];
+    let mut header = Vec::from(header.map(String::from));
+    let has_latency = is_at_fixed_load(verdicts[0]);
+    header.extend(has_latency.then(|| "Latency (median, 99 %)".into()));
     let mut lines = Vec::new();
-    for verdict in verdicts {
-        let fifo = verdict
-            .fifo
-            .iter()
-            .map(|answer| (answer, ", in FIFO order"));
-        for (answer, order) in [(&verdict.answer, "")].into_iter().chain(fifo) {
-            let line = [
-                verdict.workload.clone() + order,
+    for &verdict in verdicts {
+        for (answer, narrowing) in verdict.answers() {
+            let shown = |figure: Option<f64>| figure.filter(|_| !answer.service.fell_behind());
+            let mut line = vec![
+                verdict.workload.clone() + narrowing,
                 what_to_use(answer),
                 lead(&answer.lead).unwrap_or(UNAVAILABLE.into()),
                 answer.rival.clone().unwrap_or(UNAVAILABLE.into()),
-                how_sure(answer, verdict.margin),
-                optional(answer.joules_per_op, "J")
+                how_sure(answer, verdict),
+                optional(shown(answer.joules_per_op), "J")
                     + &kind(verdict).filter(|_| !is_uniform).unwrap_or_default(),
-                optional(answer.cpu_seconds_per_op, "s"),
+                optional(shown(answer.cpu_seconds_per_op), "s"),
             ];
+            line.extend(has_latency.then(|| latencies(answer)));
             lines.push((
                 verdict,
                 answer.outcome,
@@ -132,50 +164,65 @@ fn cells(verdicts: &[Verdict]) -> ([String; 7], Vec<Line<'_>>) {
     (header, lines)
 }
 
-fn legend(verdicts: &[Verdict]) -> String {
-    let cost = match verdicts
-        .iter()
-        .filter(|verdict| verdict.energy_source.is_some())
-        .count()
-    {
-        0 => "time",
-        count if count == verdicts.len() => "energy",
-        _ => "energy, or without that its time,",
+fn legend(verdicts: &[&Verdict]) -> String {
+    let has = |cost| verdicts.iter().any(|verdict| verdict.cost == cost);
+    let cost = match [Cost::Energy, Cost::Time, Cost::CpuTime].map(has) {
+        [true, true, _] => "energy, or without that its time,",
+        [true, _, true] => "energy, or where that is not measured its CPU time,",
+        _ => verdicts[0].cost.noun(),
     };
+    let latency = is_at_fixed_load(verdicts[0]).then_some(
+        " Latency, from when an item was due, has no part in it; perjoule advise takes a bound.",
+    );
     format!(
-        "The lead is the rival's {cost} per operation over the best one's, with its 95 % interval."
+        "The lead is the rival's {cost} per operation over the best one's, with its 95 % interval.{}",
+        latency.unwrap_or_default()
     )
 }
 
-/// One line for each answer if that fits in `width` columns, and else one for each cell.
+/// One line for each answer if that fits in `width` columns, and else a block of lines.
 /// `None` if there are no verdicts.
 pub(crate) fn answers_table(verdicts: &[Verdict], width: usize) -> Option<String> {
+    let tables = Vec::from_iter(tables(verdicts).map(|verdicts| as_text(&verdicts, width)));
+    (!tables.is_empty()).then(|| tables.join("\n\n"))
+}
+
+fn as_text(verdicts: &[&Verdict], width: usize) -> String {
     let (header, lines) = cells(verdicts);
     let lines = Vec::from_iter(lines.into_iter().map(|line| line.2));
     let mut text = table(&header, &lines);
     if text.lines().any(|line| line.chars().count() > width) {
         let block = |line: &Vec<String>| {
-            let [workload, best, lead, over, sure, energy, time] = &line[..] else {
+            let [workload, best, lead, over, sure, energy, time, latency @ ..] = &line[..] else {
                 unreachable!()
             };
-            let lead = if over == UNAVAILABLE {
-                String::new()
-            } else {
-                format!(", {lead} over {over}")
+            let lead = match (over == UNAVAILABLE, lead == UNAVAILABLE) {
+                (true, _) => String::new(),
+                (_, true) => format!(", against {over}"),
+                _ => format!(", {lead} over {over}"),
             };
+            let latency = latency
+                .first()
+                .map(|cell| format!("\n  {} {cell}", header[7]));
             format!(
-                "{workload}\n  {best}\n  {sure}{lead}\n  {} {energy}, {} {time}",
-                header[5], header[6]
+                "{workload}\n  {best}\n  {sure}{lead}\n  {} {energy}, {} {time}{}",
+                header[5],
+                header[6],
+                latency.unwrap_or_default()
             )
         };
         text = Vec::from_iter(lines.iter().map(block)).join("\n");
     }
-    (!lines.is_empty()).then(|| format!("{text}\n{}", legend(verdicts)))
+    format!("{text}\n{}", legend(verdicts))
 }
 
 /// Each workload links to the section that `anchor` names. A narrow screen shows the cells one
 /// below the other, each after its `data-name`.
 pub(super) fn answers_html(verdicts: &[Verdict], anchor: impl Fn(&str) -> String) -> String {
+    String::from_iter(tables(verdicts).map(|verdicts| as_html(&verdicts, &anchor)))
+}
+
+fn as_html(verdicts: &[&Verdict], anchor: impl Fn(&str) -> String) -> String {
     let (header, lines) = cells(verdicts);
     let mut html = markup(
         "tr",
@@ -196,9 +243,10 @@ pub(super) fn answers_html(verdicts: &[Verdict], anchor: impl Fn(&str) -> String
 
 /// Every rival against the best. `None` if there is none with a ratio.
 pub(super) fn ratios_to_best(verdict: &Verdict) -> Option<Figure> {
-    let cost = (verdict.energy_source).map_or("Time".into(), |source: EnergySource| {
-        format!("Energy ({source})")
-    });
+    let cost = match (verdict.cost, verdict.energy_source) {
+        (Cost::Energy, Some(source)) => format!("Energy ({source})"),
+        (cost, _) => capitalised(cost.noun()),
+    };
     let rivals = verdict.answer.standings.iter();
     let ratios = Ratios {
         rivals: rivals

@@ -164,7 +164,10 @@ impl Page {
     fn estimates(&mut self, groups: &[Group]) -> Result<()> {
         let rows = groups.iter().flat_map(|group| &group.rows);
         let estimated = rows.filter(|row| {
-            row.energy_source == Some(EnergySource::Estimated) && row.static_w.is_some()
+            // At a fixed load, they differ with how long each consumer sleeps.
+            row.energy_source == Some(EnergySource::Estimated)
+                && row.static_w.is_some()
+                && !row.is_at_fixed_load()
         });
         let profiles = grouped(estimated, |row| &row.energy_profile);
         let figure = |rows: Vec<&Entrant>| {

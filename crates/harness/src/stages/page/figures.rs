@@ -1,6 +1,7 @@
 //! The charts of a group of rows.
 
 use super::chart::{Axis, Bar, Bars, Chart, Figure, MOST_SERIES, Point, Scale, Series};
+use super::latency;
 use super::quantities::*;
 use crate::ground::{capitalised, grouped};
 use crate::results::{BlocksPerSearch, EnergySource, Entrant, Knob, Labeller, Role, Row, Setting};
@@ -45,7 +46,9 @@ impl<'a> Charts<'a> {
         for knob in Setting::knobs_of(&named) {
             let values = || named.iter().map(|setting| setting.get(knob.name()));
             let is_numeric = values().flatten().all(|value| value.number().is_some());
-            if is_numeric && knob.varies_in(&named) && !others.contains(&knob) {
+            // Most structures take no budget, so it makes contenders and no axis.
+            let is_axis = is_numeric && knob.name() != "max_delay_us";
+            if is_axis && knob.varies_in(&named) && !others.contains(&knob) {
                 axes.push(knob);
             } else if values().any(|value| Some(value) != values().next()) {
                 others.push(knob);
@@ -78,6 +81,16 @@ impl<'a> Charts<'a> {
 
     /// Throughput, and each other metric that tells something which that does not.
     fn metrics(&self) -> Vec<&'static Metric> {
+        if self.rows[0].is_at_fixed_load() {
+            let mut metrics = vec![&CPU_TIME, &POWER, &MEDIAN_LATENCY, &TAIL_LATENCY];
+            metrics.extend(
+                self.rows
+                    .iter()
+                    .any(|row| row.fell_behind())
+                    .then_some(&THROUGHPUT),
+            );
+            return metrics;
+        }
         let energy = if self.rows[0].workload == "set" {
             &EFFICIENCY
         } else {
@@ -114,7 +127,13 @@ impl<'a> Charts<'a> {
             [&DRAM_ENERGY, &CACHE_MISSES, &BRANCH_MISSES],
         );
         let mut figures = Vec::from_iter(ratios);
-        if self.axes.is_empty() && self.rows.len() > 1 {
+        let is_at_fixed_load = self.rows[0].is_at_fixed_load();
+        if is_at_fixed_load {
+            figures.extend(latency::figures(&self.rows));
+            if self.axes.is_empty() && self.rows.iter().any(|row| row.fell_behind()) {
+                figures.extend(self.ranking(&THROUGHPUT));
+            }
+        } else if self.axes.is_empty() && self.rows.len() > 1 {
             // With one setting each, the ratios are the ranking by energy, or by what stands for it.
             let is_told = |metric: &Metric| match self.is(EnergySource::Measured) {
                 true => [ENERGY.name, EFFICIENCY.name].contains(&metric.name),
@@ -133,7 +152,7 @@ impl<'a> Charts<'a> {
             figures.extend(metrics.filter_map(|metric| self.along(axis, metric)));
         }
         let last = [
-            self.trade_off(),
+            self.trade_off().filter(|_| !is_at_fixed_load),
             self.is(EnergySource::Measured)
                 .then(|| self.power_split())
                 .flatten(),
@@ -371,6 +390,9 @@ impl<'a> Charts<'a> {
 
 /// Whether each row is on the Pareto frontier.
 pub(super) fn optimal(rows: &[&Entrant]) -> Vec<bool> {
+    if rows[0].is_at_fixed_load() {
+        return latency::optimal(rows);
+    }
     let point = |row: &&Entrant| {
         (
             OpsPerSecond(row.ops_per_s),

@@ -6,6 +6,7 @@ mod chart;
 mod document;
 mod figures;
 mod html;
+mod latency;
 mod power_parts;
 mod quantities;
 mod set_up;

@@ -1,7 +1,7 @@
 //! What charts plot.
 
 use super::chart::{Axis, Point, Scale};
-use crate::results::{Entrant, Row};
+use crate::results::{Entrant, Percentile, Row};
 
 /// A figure and its interval.
 type Value = Option<(f64, Option<(f64, f64)>)>;
@@ -62,8 +62,18 @@ pub(super) const DRAM_ENERGY: Metric = Metric {
 pub(super) const CPU_TIME: Metric = Metric {
     name: "CPU time per {}",
     unit: |_| "s",
-    value: |row| Some((row.cpu_seconds_per_op()?, None)),
+    value: |row| Some((row.cpu_seconds_per_op()?, row.cpu_interval())),
     ..CACHE_MISSES
+};
+pub(super) const MEDIAN_LATENCY: Metric = Metric {
+    name: "Median latency",
+    value: |row| latency(Percentile::Median, row),
+    ..CPU_TIME
+};
+pub(super) const TAIL_LATENCY: Metric = Metric {
+    name: "99th-percentile latency",
+    value: |row| latency(Percentile::Tail, row),
+    ..CPU_TIME
 };
 pub(super) const CACHE_MISSES: Metric = Metric {
     name: "Cache misses per {}",
@@ -77,6 +87,11 @@ pub(super) const BRANCH_MISSES: Metric = Metric {
     value: |row| Some((row.branch_misses_per_op?, None)),
     ..CACHE_MISSES
 };
+
+fn latency(percentile: Percentile, row: &Row) -> Value {
+    let (ns, ends) = percentile.of(row)?;
+    Some((ns / 1e9, ends.map(|(low, high)| (low / 1e9, high / 1e9))))
+}
 
 impl Metric {
     pub(super) fn name(&self, rows: &[&Entrant]) -> String {
@@ -103,7 +118,10 @@ impl Metric {
         costs.min_by(|a, b| a.1.total_cmp(&b.1)).map(|pair| pair.0)
     }
 
+    /// A row that fell behind a fixed load has only its throughput: its latency grows with the
+    /// run's length, and its cost is for less work.
     pub(super) fn point(&self, row: &Row, x: Option<f64>) -> Option<Point> {
+        let x = x.filter(|_| !row.fell_behind() || self.name == THROUGHPUT.name);
         let ((y, interval), x) = (self.value)(row).zip(x)?;
         (x.is_finite() && y.is_finite()).then_some(Point { x, y, interval })
     }

@@ -39,15 +39,31 @@ pub(super) fn cells(labeller: &Labeller, rows: &[&Entrant]) -> (Vec<String>, Vec
     column("Throughput", false, &|row| {
         Some(quantity(row.ops_per_s, rate))
     });
-    column("Interval", false, &|row| {
-        Some(span(row.ops_per_s, row.ops_per_s_low?, row.ops_per_s_high?))
-    });
-    column("Predicted", true, &|row| {
-        Some(quantity(row.region.and(row.predicted_ops_per_s)?, rate))
-    });
-    column(&format!("Time/{op}"), false, &|row| {
-        Some(quantity(row.ops_per_s.recip(), "s"))
-    });
+    if rows[0].is_at_fixed_load() {
+        column("Sustained", false, &|row| {
+            Some(if row.fell_behind() { "NO" } else { "yes" }.into())
+        });
+        column("Median latency", false, &|row| {
+            Some(quantity(row.latency_p50_ns? / 1e9, "s"))
+        });
+        column("99 %", false, &|row| {
+            Some(quantity(row.latency_p99_ns? / 1e9, "s"))
+        });
+        column("Consumers' CPU/op", true, &|row| {
+            let each = row.consumer_cpu_seconds? / row.ops as f64;
+            each.is_finite().then(|| quantity(each, "s"))
+        });
+    } else {
+        column("Interval", false, &|row| {
+            Some(span(row.ops_per_s, row.ops_per_s_low?, row.ops_per_s_high?))
+        });
+        column("Predicted", true, &|row| {
+            Some(quantity(row.region.and(row.predicted_ops_per_s)?, rate))
+        });
+        column(&format!("Time/{op}"), false, &|row| {
+            Some(quantity(row.ops_per_s.recip(), "s"))
+        });
+    }
     column(&format!("CPU time/{op}"), true, &|row| {
         Some(quantity(row.cpu_seconds_per_op()?, "s"))
     });

@@ -1,6 +1,6 @@
 //! What a row's operations cost, round by round.
 
-use crate::results::{EnergySource, Entrant, Sample};
+use crate::results::{Cost, EnergySource, Entrant, Sample};
 use perjoule_model::PairedRatio;
 use std::collections::BTreeMap;
 
@@ -11,7 +11,7 @@ pub(super) struct Costs<'a> {
     /// In its group.
     pub(super) position: usize,
     pub(super) row: &'a Entrant<'a>,
-    /// `None` if its rivals have energy and it has none.
+    /// `None` if it lacks the figure by which its rivals are judged.
     pub(super) median: Option<f64>,
     interval: Option<(f64, f64)>,
     /// By round. Pooled files may have a round several times.
@@ -19,36 +19,38 @@ pub(super) struct Costs<'a> {
 }
 
 impl<'a> Costs<'a> {
-    /// In joules, or else seconds, an operation.
-    pub(super) fn of(position: usize, row: &'a Entrant<'a>, by_energy: bool) -> Self {
-        let typical = if by_energy {
-            row.joules_per_op.map(|joules| joules * row.ops_per_s)
-        } else {
-            Some(1.0)
+    pub(super) fn of(position: usize, row: &'a Entrant<'a>, cost: Cost) -> Self {
+        let typical_watts = row.joules_per_op.map(|joules| joules * row.ops_per_s);
+        let of_run = |run: &Sample| match cost {
+            Cost::Energy if row.energy_source == Some(EnergySource::Estimated) => {
+                Some((typical_watts? + row.extra_watts_in(run)) / run.ops_per_s)
+            }
+            Cost::Energy => Some(run.watts? / run.ops_per_s),
+            Cost::Time => Some(run.ops_per_s.recip()),
+            Cost::CpuTime => run.cpu_seconds_per_op(),
         };
-        let power =
-            |run: &Sample| match by_energy && row.energy_source != Some(EnergySource::Estimated) {
-                true => run.watts,
-                false => typical,
-            };
         let mut runs = BTreeMap::<_, Vec<_>>::new();
         for (number, run) in (1..).zip(&row.samples) {
-            let cost = power(run).map(|watts| watts / run.ops_per_s);
             runs.entry(run.round.unwrap_or(number))
                 .or_default()
-                .extend(cost);
+                .extend(of_run(run));
         }
-        let interval = match by_energy {
-            true => row.joules_per_op_low.zip(row.joules_per_op_high),
-            false => (row.ops_per_s_high.zip(row.ops_per_s_low))
-                .map(|(high, low)| (high.recip(), low.recip())),
+        let (median, interval) = match cost {
+            Cost::Energy => (
+                typical_watts.map(|watts| watts / row.ops_per_s),
+                row.joules_per_op_low.zip(row.joules_per_op_high),
+            ),
+            Cost::Time => (
+                Some(row.ops_per_s.recip()),
+                (row.ops_per_s_high.zip(row.ops_per_s_low))
+                    .map(|(high, low)| (high.recip(), low.recip())),
+            ),
+            Cost::CpuTime => (row.cpu_seconds_per_op(), None),
         };
         Self {
             position,
             row,
-            median: typical
-                .map(|watts| watts / row.ops_per_s)
-                .filter(|cost| cost.is_normal()),
+            median: median.filter(|cost| cost.is_normal()),
             interval: interval.filter(|_| row.confidence.is_none_or(|own| own >= LEAST_CONFIDENCE)),
             runs,
         }

@@ -5,7 +5,7 @@ mod costs;
 mod tests;
 
 use crate::ground::grouped;
-use crate::results::{Answer, Group, Outcome, Ratio, Role, Standing, Verdict};
+use crate::results::{Answer, Cost, Group, Outcome, Ratio, Role, Row, Service, Standing, Verdict};
 use costs::Costs;
 use perjoule_model::{Lead, PairedRatio};
 
@@ -24,20 +24,24 @@ fn verdict(group: &Group, margin: f64) -> Option<Verdict> {
     let first = group.rows.first().filter(|row| row.workload != "micro")?;
     let energy_source =
         (group.rows.iter()).find_map(|row| row.joules_per_op.and(row.energy_source));
-    let costs = |(position, row)| Costs::of(position, row, energy_source.is_some());
+    let cost = Cost::among(&Vec::from_iter(group.rows.iter().map(|row| row.row)));
+    let costs = |(position, row)| Costs::of(position, row, cost);
     let costs = Vec::from_iter(group.rows.iter().enumerate().map(costs));
-    let is_queue = |costs: &&Costs| costs.row.kind.as_deref() == Some("queue");
-    let (all, queues) = (
-        Vec::from_iter(&costs),
-        Vec::from_iter(costs.iter().filter(is_queue)),
-    );
+    let all = Vec::from_iter(&costs);
     let best = best_of(&all)?;
+    // For those who cannot use the best.
+    let among = |qualifies: fn(&Row) -> bool| {
+        let field = Vec::from_iter(costs.iter().filter(|costs| qualifies(costs.row)));
+        let own_best = best_of(&field).filter(|_| !qualifies(best.row))?;
+        Some(answer(&field, own_best, margin))
+    };
     Some(Verdict {
         format_version: Verdict::FORMAT_VERSION,
         workload: group.title.clone(),
         answer: answer(&all, best, margin),
-        fifo: (best_of(&queues).filter(|_| !is_queue(&best)))
-            .map(|best| answer(&queues, best, margin)),
+        fifo: among(|row| row.kind.as_deref() == Some("queue")),
+        undelayed: among(|row| row.max_delay_us.is_none_or(|us| us == 0.0)),
+        cost,
         question: first.setting.with_role(Role::Question).to_json(&[]),
         energy_source,
         margin,
@@ -46,7 +50,14 @@ fn verdict(group: &Group, margin: f64) -> Option<Verdict> {
 
 /// Medians of different rounds carry the machine's drift, so they only propose: the cheapest of
 /// those that ran longest meets every other in the rounds that they share.
+///
+/// One that fell behind a fixed load is best only if all did, and then by what came through.
 fn best_of<'a>(field: &[&'a Costs<'a>]) -> Option<&'a Costs<'a>> {
+    let (behind, field): (Vec<_>, Vec<_>) =
+        (field.iter().copied()).partition(|costs| costs.row.fell_behind());
+    if field.is_empty() {
+        return (behind.into_iter()).max_by(|a, b| a.row.ops_per_s.total_cmp(&b.row.ops_per_s));
+    }
     let known = field
         .iter()
         .filter_map(|&costs| Some((costs, costs.median?)));
@@ -75,6 +86,17 @@ impl<'a> Match<'a> {
             .map(|ratio| ratio.lead(margin))
             .filter(|&lead| lead != Lead::First);
         let is_threat = ratio.is_none_or(|ratio| ratio.low * (1.0 + margin) < 1.0);
+        if costs.row.fell_behind() {
+            // It did less work, so it has no ratio. It is out if that was no mishap, or if it
+            // costs more even so.
+            let is_out = costs.row.surely_fell_behind() || lead == Some(Lead::Second);
+            return Self {
+                costs,
+                ratio: None,
+                lead: if is_out { Lead::Second } else { Lead::Unknown },
+                is_threat: is_threat && !is_out,
+            };
+        }
         Self {
             costs,
             ratio,
@@ -118,7 +140,9 @@ fn answer<'a>(field: &[&'a Costs<'a>], best: &'a Costs<'a>, margin: f64) -> Answ
     };
     let others = field.iter().filter(|costs| costs.position != best.position);
     let mut matches = Vec::from_iter(others.map(|costs| Match::new(costs, best, margin)));
-    matches.sort_by(|a, b| a.median().total_cmp(&b.median()));
+    let is_behind = |other: &Match| other.costs.row.fell_behind();
+    matches
+        .sort_by(|a, b| (is_behind(a).cmp(&is_behind(b))).then(a.median().total_cmp(&b.median())));
     let (siblings, rivals): (Vec<_>, Vec<_>) = matches
         .iter()
         .partition(|other| name(other.costs) == name(best));
@@ -130,6 +154,7 @@ fn answer<'a>(field: &[&'a Costs<'a>], best: &'a Costs<'a>, margin: f64) -> Answ
     let equivalents = Vec::from_iter(leaders.iter().filter(|rival| rival.lead == Lead::Neither));
 
     let (outcome, rival) = match (leaders.first(), equivalents.first()) {
+        _ if best.row.fell_behind() => (Outcome::Undecided, None),
         (Some(nearest), _)
             if leaders.iter().all(|rival| rival.lead == Lead::Second)
                 && rivals.iter().all(|rival| rival.lead != Lead::Unknown) =>
@@ -177,6 +202,7 @@ fn answer<'a>(field: &[&'a Costs<'a>], best: &'a Costs<'a>, margin: f64) -> Answ
     let standing = |rival: &&Match| Standing {
         label: rival.costs.row.label.clone(),
         ratio: rival.ratio(),
+        service: Service::of(rival.costs.row),
     };
     Answer {
         outcome,
@@ -194,11 +220,14 @@ fn answer<'a>(field: &[&'a Costs<'a>], best: &'a Costs<'a>, margin: f64) -> Answ
         ops_per_s: best.row.ops_per_s,
         joules_per_op: best.row.joules_per_op,
         cpu_seconds_per_op: best.row.cpu_seconds_per_op(),
+        service: Service::of(best.row),
+        rival_service: (rival.map(|rival| Service::of(rival.costs.row))).unwrap_or_default(),
         disturbed_share: runs()
             .next()
             .map(|_| disturbed as f64 / runs().count() as f64),
         standings: leaders.iter().map(standing).collect(),
-        tuning: (among_structures && own.len() > 1).then(|| answer(&own, best, margin).into()),
+        tuning: (among_structures && own.len() > 1 && !best.row.fell_behind())
+            .then(|| answer(&own, best, margin).into()),
         in_contention: open
             .iter()
             .map(|other| other.costs.position)

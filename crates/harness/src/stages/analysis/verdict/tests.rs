@@ -1,5 +1,5 @@
 use super::*;
-use crate::results::{Row, Sample, groups};
+use crate::results::{Delivery, EnergySource, Sample, groups};
 
 /// With one run for each of `rates`, in rounds from 1.
 fn row(structure: &str, threads: usize, rates: impl IntoIterator<Item = f64>) -> Row {
@@ -143,4 +143,124 @@ fn single_runs_name_no_winner_and_a_tables_intervals_may() {
         Outcome::Undecided
     );
     assert_eq!(outcome(&[9.0, 9.0], &[5.0, 5.0]), Outcome::Undecided);
+}
+
+/// At 1,000 items a second, with each run's share of a core, and whether it kept up.
+fn loaded(structure: &str, runs: &[(f64, bool)]) -> Row {
+    let run = |&(cpu_seconds, sustained): &(f64, bool)| Sample {
+        seconds: 1.0,
+        ops: 1000,
+        ops_per_s: 1000.0,
+        cpu_seconds,
+        delivery: Some(Delivery {
+            latency_p50_ns: 1e3 / cpu_seconds,
+            sustained,
+            ..Delivery::default()
+        }),
+        ..Sample::default()
+    };
+    let mut row = row(structure, 2, []);
+    (row.arrival_rate, row.samples) = (Some(1000.0), runs.iter().map(run).collect());
+    row.summarise_timing();
+    row.dynamic_w = Some(4.0 * row.cpu_seconds);
+    row.watts = Some(48.0 + 4.0 * row.cpu_seconds);
+    row.energy_source = Some(EnergySource::Estimated);
+    row.summarise_energy();
+    row
+}
+
+fn kept_up(structure: &str, busy: f64) -> Row {
+    loaded(structure, &[(busy, true); 5])
+}
+
+#[test]
+fn at_a_fixed_load_cpu_time_decides_unless_energy_is_measured() {
+    let mut rows = [kept_up("eager", 0.4), kept_up("lazy", 0.1)];
+    let Verdict { answer, cost, .. } = judged(&rows);
+    assert_eq!(
+        (cost, answer.outcome, &*answer.best),
+        (Cost::CpuTime, Outcome::Winner, "lazy")
+    );
+    assert!((answer.lead.ratio.unwrap() - 4.0).abs() < 1e-9);
+    assert_eq!(
+        [answer.service, answer.rival_service].map(|service| service.latency_p50_ns),
+        [Some(10_000.0), Some(2500.0)]
+    );
+    for (row, watts) in rows.iter_mut().zip([40.0, 60.0]) {
+        (row.samples.iter_mut()).for_each(|run| run.watts = Some(watts));
+        row.energy_source = None;
+        row.summarise_energy();
+    }
+    let Verdict { answer, cost, .. } = judged(&rows);
+    assert_eq!((cost, &*answer.best), (Cost::Energy, "eager"));
+}
+
+#[test]
+fn across_frequencies_an_estimate_decides_and_has_the_noise_of_its_cpu_time() {
+    let outcome = |busy: [f64; 5]| {
+        let mut rows = [
+            kept_up("a", 0.1),
+            loaded("b", &busy.map(|busy| (busy, true))),
+        ];
+        (rows[0].freq_ghz, rows[1].freq_ghz) = (Some(1.2), Some(2.4));
+        let verdict = judged(&rows);
+        assert_eq!(verdict.cost, Cost::Energy);
+        assert!((rows[1].joules_per_op_low.unwrap() - (48.0 + 4.0 * busy[0]) / 1e3).abs() < 1e-9);
+        verdict.answer.outcome
+    };
+    assert_eq!(outcome([1.0; 5]), Outcome::Winner);
+    assert_eq!(outcome([0.05, 1.0, 1.0, 0.05, 1.0]), Outcome::Undecided);
+}
+
+#[test]
+fn one_that_fell_behind_never_wins_and_is_out_once_that_is_no_mishap() {
+    let against = |kept: [bool; 5]| {
+        let cheap = loaded("cheap", &kept.map(|kept| (0.1, kept)));
+        let answer = judged(&[cheap, kept_up("dear", 1.0)]).answer;
+        assert!(answer.best == "dear" && answer.lead.ratio.is_none());
+        (answer.outcome, answer.in_contention)
+    };
+    assert_eq!(against([false; 5]).0, Outcome::Winner);
+    assert_eq!(
+        against([false, true, false, true, false]),
+        (Outcome::Undecided, vec![0, 1])
+    );
+    let mut rows = ["a", "b"].map(|name| loaded(name, &[(1.0, false); 5]));
+    rows[0].ops_per_s = 500.0;
+    let answer = judged(&rows).answer;
+    assert_eq!(
+        (
+            answer.outcome,
+            &*answer.best,
+            answer.rival,
+            answer.service.sustained
+        ),
+        (Outcome::Undecided, "b", None, Some(false))
+    );
+}
+
+#[test]
+fn a_delay_budget_that_wins_is_followed_by_the_best_without_one() {
+    let ours = |us, busy| Row {
+        max_delay_us: Some(us),
+        ..kept_up("ours", busy)
+    };
+    let verdict = judged(&[ours(0.0, 0.5), ours(100.0, 0.1), kept_up("peer", 0.4)]);
+    assert_eq!(
+        verdict.answer.best_label,
+        "ours on 2 threads, 100 µs budget"
+    );
+    let undelayed = verdict.undelayed.unwrap();
+    assert!(undelayed.best == "peer" && (undelayed.lead.ratio.unwrap() - 1.25).abs() < 1e-9);
+}
+
+#[test]
+fn different_rates_never_compete() {
+    let faster = Row {
+        arrival_rate: Some(1001.0),
+        ..kept_up("b", 0.5)
+    };
+    let rows = [kept_up("a", 0.1), faster, row("c", 2, [9.0; 5])];
+    let verdicts = verdicts(&groups(&rows), USUAL_MARGIN);
+    assert!(verdicts.len() == 3 && verdicts.iter().all(|one| one.answer.rival.is_none()));
 }

@@ -20,7 +20,18 @@ impl Chart {
             .chain(self.guide.as_ref().map(|guide| guide.0))
     }
 
+    /// With no line to stand beside, names go below, which leaves a phone's width to the plot.
+    fn has_names_below(&self) -> bool {
+        self.series.iter().all(|series| series.line.is_empty())
+    }
+
     pub(super) fn size(&self) -> (i32, i32) {
+        if self.has_names_below() {
+            return (
+                PLOT_WIDTH,
+                LEAST_HEIGHT + ROW * self.names().count() as i32 + 4,
+            );
+        }
         (
             PLOT_WIDTH + LEADER + 14 + label_width(self.names()),
             LEAST_HEIGHT.max(ROW * (self.names().count() as i32 + 1)),
@@ -28,7 +39,10 @@ impl Chart {
     }
 
     pub(super) fn draw(&self, whole: &Area) -> Drawn {
-        let area = &whole.split_horizontally(PLOT_WIDTH).0;
+        let area = &match self.has_names_below() {
+            true => whole.split_vertically(LEAST_HEIGHT).0,
+            false => whole.split_horizontally(PLOT_WIDTH).0,
+        };
         let (mut ends, top) = (Vec::new(), whole.get_base_pixel().1);
         let points = || self.series.iter().flat_map(|series| &series.points);
         let heights = |point: &Point| {
@@ -118,7 +132,13 @@ impl Chart {
                 .map(|&index| ends[index].map_or(0, |end| end.1)),
         );
         wanted.extend(self.guide.iter().map(|_| 0));
-        let (x, heights) = (PLOT_WIDTH + LEADER, apart(wanted, self.size().1));
+        let (x, heights) = match self.has_names_below() {
+            true => (
+                70,
+                apart(vec![LEAST_HEIGHT + ROW / 2; wanted.len()], self.size().1),
+            ),
+            false => (PLOT_WIDTH + LEADER, apart(wanted, self.size().1)),
+        };
         for (&index, &y) in order.iter().zip(&heights) {
             if let Some(end) = ends[index] {
                 area.draw(&PathElement::new(

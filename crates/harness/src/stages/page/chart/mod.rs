@@ -39,6 +39,8 @@ impl Axis {
 pub(super) enum Scale {
     /// From zero, or logarithmic if the values span a factor of more than 20.
     Amount,
+    /// As `Amount`, but around the values if they lie close together far from zero.
+    Close,
     FromZero,
     /// One evenly spaced tick for each value.
     Levels,

@@ -23,6 +23,13 @@ pub(super) enum Mapping {
     Levels,
 }
 
+/// A round step that gives at most six ticks in `length`.
+fn step_within(length: f64) -> f64 {
+    let decade = 10_f64.powf((length / 6.0).log10().floor());
+    let fits = |step: &f64| length / (step * decade) <= 6.0;
+    [1.0, 2.0, 5.0].into_iter().find(fits).unwrap_or(10.0) * decade
+}
+
 impl Ruler {
     pub(super) fn new(axis: &Axis, mut values: Vec<f64>) -> Self {
         values.retain(|value| value.is_finite() && value.abs() < 1e100);
@@ -40,7 +47,7 @@ impl Ruler {
                 -0.4..values.len().max(1) as f64 - 0.6,
                 values,
             ),
-            Scale::Amount if least > 1e-100 && most > 20.0 * least => {
+            Scale::Amount | Scale::Close if least > 1e-100 && most > 20.0 * least => {
                 let (low, high) = (least / 1.3, most * 1.3);
                 let steps: &[f64] = if most > 1e3 * least {
                     &[1.0]
@@ -53,12 +60,18 @@ impl Ruler {
                 let ticks = ticks.filter(|tick| (low..high).contains(tick)).collect();
                 (Mapping::Logarithmic, low.log10()..high.log10(), ticks)
             }
-            Scale::Amount | Scale::FromZero => {
-                let decade = 10_f64.powf((most / 6.0).log10().floor());
-                let step = [1.0, 2.0, 5.0]
-                    .into_iter()
-                    .find(|step| most / (step * decade) <= 6.0);
-                let ticks = (0..).map(|count| f64::from(count) * step.unwrap_or(10.0) * decade);
+            Scale::Close if least > most / 2.0 => {
+                // A label has three digits, so ticks must be a hundredth apart.
+                let room = (most - least).max(most / 20.0);
+                let step = step_within(room);
+                let span = least - 0.1 * room..least + 1.1 * room;
+                let ticks =
+                    ((span.start / step).ceil() as i32..).map(|count| f64::from(count) * step);
+                let ticks = ticks.take_while(|tick| *tick <= span.end).collect();
+                (Mapping::Linear, span, ticks)
+            }
+            Scale::Amount | Scale::Close | Scale::FromZero => {
+                let ticks = (0..).map(|count| f64::from(count) * step_within(most));
                 (
                     Mapping::Linear,
                     0.0..most * 1.06,
@@ -76,10 +89,10 @@ impl Ruler {
         } else {
             format!(", {prefix}{}", axis.unit)
         };
-        let note = if mapping == Mapping::Logarithmic {
-            ", log scale"
-        } else {
-            ""
+        let note = match mapping {
+            Mapping::Logarithmic => ", log scale",
+            Mapping::Linear if span.start > 0.0 => ", not from 0",
+            _ => "",
         };
         let title = format!("{}{unit}{note}", axis.name);
         Self {
@@ -136,4 +149,20 @@ impl Ranged for Ruler {
     fn range(&self) -> Range<f64> {
         self.span.clone()
     }
+}
+
+#[test]
+fn close_values_get_an_axis_around_them_which_says_so() {
+    let axis = Axis::new("Energy", "J", Scale::Close);
+    let labels = |values: &[f64]| {
+        let ruler = Ruler::new(&axis, values.into());
+        let labels = Vec::from_iter(ruler.ticks.iter().map(|&tick| ruler.label(tick)));
+        (labels.join(" "), ruler.title.ends_with("not from 0"))
+    };
+    assert_eq!(labels(&[482e-6, 516e-6]), ("480 490 500 510".into(), true));
+    assert_eq!(
+        labels(&[1.012]),
+        ("1.01 1.02 1.03 1.04 1.05 1.06".into(), true)
+    );
+    assert_eq!(labels(&[1.0, 3.0]), ("0 0.5 1 1.5 2 2.5 3".into(), false));
 }

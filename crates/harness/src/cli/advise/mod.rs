@@ -1,10 +1,12 @@
 //! `perjoule advise`
 
+mod at_load;
+
 use super::Global;
 use super::console::Console;
 use super::table_args::TableArguments;
-use crate::ground::{Result, optional, table};
-use crate::jobs::advise::{self, Ranked, Workload};
+use crate::ground::{Error, Result, optional, table};
+use crate::jobs::advise::{self, Ranked, Workload, at_load::Demand};
 use crate::results::{Labeller, estimated_notice};
 use crate::stages::running::{Kind, Mode};
 use perjoule_model::advice::{Goal, Objective};
@@ -69,14 +71,16 @@ enum Needs {
 }
 
 #[derive(clap::Args)]
-#[command(next_help_heading = "The workload, with --profile")]
+#[command(
+    next_help_heading = "The workload, with --profile; --needs and --work-ns also with --rate"
+)]
 struct WorkloadArguments {
     /// What the structure must do
-    #[arg(long, value_enum, requires = "profile")]
+    #[arg(long, value_enum, requires = "described")]
     needs: Option<Needs>,
-    /// Nanoseconds of parallel work per item, at the profile's top frequency
-    #[arg(long, value_name = "NS", default_value_t = 0, requires = "profile")]
-    work_ns: u32,
+    /// Nanoseconds of parallel work per item, at the profile's top frequency [default: 0]
+    #[arg(long, value_name = "NS", requires = "described")]
+    work_ns: Option<u32>,
     /// The consumers' work, if it differs from the producers'
     #[arg(
         long,
@@ -105,7 +109,7 @@ impl WorkloadArguments {
                 Some(Needs::Set) => &[Kind::Set],
                 _ => &[Kind::Queue, Kind::Stack, Kind::Bag],
             },
-            work_ns: self.work_ns.into(),
+            work_ns: self.work_ns.unwrap_or(0).into(),
             consumer_work_ns: self.consumer_work_ns.map(f64::from),
             mode: self.mode,
             update_percent: self.update,
@@ -115,9 +119,11 @@ impl WorkloadArguments {
 
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("basis").required(true).args(["measured", "profile"]))]
+#[command(group = clap::ArgGroup::new("among").args(["candidates", "rate"]))]
+#[command(group = clap::ArgGroup::new("described").args(["profile", "rate"]).multiple(true))]
 pub(super) struct Arguments {
     /// A table of the runs made so far; it may be empty
-    #[arg(long, value_name = "FILE", requires = "candidates")]
+    #[arg(long, value_name = "FILE", requires = "among")]
     measured: Option<PathBuf>,
     /// A table of the settings to choose among
     #[arg(long, value_name = "FILE", requires = "measured")]
@@ -134,11 +140,28 @@ pub(super) struct Arguments {
     /// A throughput floor
     #[arg(long, value_name = "X", value_parser = super::positive)]
     min_ops_per_s: Option<f64>,
+    #[command(flatten)]
+    load: at_load::LoadArguments,
 }
 
 pub(super) fn run(arguments: &Arguments, global: &Global, console: &Console) -> Result<()> {
     let mut goal = arguments.goal.goal();
     goal.min_throughput = arguments.min_ops_per_s.map(OpsPerSecond);
+    if let Some(rate) = arguments.load.rate {
+        let workload = &arguments.workload;
+        let demand = Demand {
+            rate,
+            max_latency_ns: arguments.load.max_latency_us.map(|us| us * 1e3),
+            percentile: arguments.load.percentile,
+            kinds: workload.needs.map(|_| workload.workload().kinds),
+            work_ns: workload.work_ns.map(f64::from),
+            goal,
+        };
+        let measured = arguments.measured.as_deref().ok_or_else(|| Error::usage(format!(
+            "a profile describes only runs flat out; measure with `perjoule bench queue --rate {rate} --out DIR`, and pass --measured DIR"
+        )))?;
+        return at_load::run(measured, &arguments.table.options(), &demand, console);
+    }
     let ranking = match (
         &arguments.measured,
         &arguments.candidates,
