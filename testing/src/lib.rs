@@ -5,6 +5,7 @@ pub mod order;
 
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
+use std::cell::Cell;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicIsize, AtomicUsize};
 use std::sync::{Arc, Barrier};
@@ -33,6 +34,31 @@ pub fn on_threads<R: Send>(count: u64, work: impl Fn(u64) -> R + Sync) -> Vec<R>
         let threads: Vec<_> = (0..count).map(|n| scope.spawn(move || run(n))).collect();
         threads.into_iter().map(|t| t.join().unwrap()).collect()
     })
+}
+
+/// Calls `work` on each of a few threads, and again in the destructors of two thread-locals: one
+/// older than any that `work` makes, and one younger. Each call gets a number. Returns how many.
+pub fn now_and_as_threads_end(work: impl Fn(u64) + Send + Sync + 'static) -> u64 {
+    const THREADS: u64 = 4;
+    struct Last(Arc<dyn Fn(u64)>, u64);
+
+    impl Drop for Last {
+        fn drop(&mut self) {
+            (self.0)(self.1);
+        }
+    }
+
+    thread_local! {
+        static OLDER: Cell<Option<Last>> = const { Cell::new(None) };
+        static YOUNGER: Cell<Option<Last>> = const { Cell::new(None) };
+    }
+    let work = Arc::new(work);
+    on_threads(THREADS, |thread| {
+        OLDER.set(Some(Last(work.clone(), 3 * thread)));
+        work(3 * thread + 1);
+        YOUNGER.set(Some(Last(work.clone(), 3 * thread + 2)));
+    });
+    3 * THREADS
 }
 
 /// Counts the [`Tracked`] items that are alive, and can make one of their methods panic.

@@ -3,7 +3,7 @@
 use crate::Kind;
 use perjoule_structures::Collection;
 use perjoule_testing::keeps_order;
-use perjoule_testing::{Ledger, Tracked, effort, on_threads, seeded};
+use perjoule_testing::{Ledger, Tracked, effort, now_and_as_threads_end, on_threads, seeded};
 use rand::RngExt;
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -12,11 +12,12 @@ use std::sync::atomic::Ordering::Relaxed;
 
 const THREADS: u64 = 16;
 
-pub fn follows_model<C: Collection<u64>>(kind: Kind) {
+pub fn follows_model<C: Collection<u64>>(kind: Kind, is_empty: fn(&C) -> bool) {
     const CAPACITY: usize = 1500;
     let (collection, mut model, mut random) =
         (C::with_capacity(CAPACITY), VecDeque::new(), seeded(1));
     for item in 0..60_000 {
+        assert_eq!(is_empty(&collection), model.is_empty());
         // It fills and drains in turn, past every block size and the capacity.
         if random.random_bool([0.7, 0.25][item as usize / 6000 % 2]) {
             match collection.try_push(item) {
@@ -117,4 +118,30 @@ pub fn carries<C: Collection<T> + Send, T: Ord + Send>(item: fn(u64) -> T) {
     .remove(0);
     popped.sort();
     assert!(popped.into_iter().eq((0..COUNT).map(item)));
+}
+
+/// Each thread asks between its own push and pop, so there is an item at that time.
+pub fn is_not_empty_under_churn<C: Collection<u64>>(is_empty: fn(&C) -> bool, is_exact: bool) {
+    let collection = C::with_capacity(4);
+    on_threads(4, |_| {
+        for item in 0..5000 * effort() {
+            assert!(collection.try_push(item).is_ok());
+            assert!(!is_empty(&collection) || !is_exact);
+            while collection.try_pop().is_none() {}
+        }
+    });
+    assert!(is_empty(&collection));
+}
+
+pub fn works_as_threads_end<C: Collection<u64> + Send + 'static>() {
+    let collection = Arc::new(C::with_capacity(10_000));
+    let shared = Arc::clone(&collection);
+    let calls = now_and_as_threads_end(move |call| {
+        assert!((0..200).all(|item| shared.try_push(call * 200 + item).is_ok()));
+        (0..100).for_each(|_| while shared.try_pop().is_none() {});
+        // One that begins and ends here.
+        assert!(C::with_capacity(1).try_push(0).is_ok());
+    });
+    let left = std::iter::from_fn(|| collection.try_pop());
+    assert_eq!(left.count() as u64, calls * 100);
 }

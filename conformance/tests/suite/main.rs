@@ -43,7 +43,7 @@ macro_rules! suite {
             #[test]
             fn follows_its_sequential_model() {
                 let _turn = turn();
-                behaviour::follows_model::<Subject<_>>(Kind::$kind);
+                behaviour::follows_model(Kind::$kind, Subject::is_empty);
             }
 
             #[test]
@@ -60,6 +60,19 @@ macro_rules! suite {
                 behaviour::carries::<Subject<_>, _>(|_| ());
                 behaviour::carries::<Subject<_>, _>(|_| &7_u8);
                 behaviour::carries::<Subject<_>, _>(|number| std::cell::Cell::new([number; 300]));
+            }
+
+            #[test]
+            fn is_not_called_empty_while_it_has_items() {
+                let _turn = turn();
+                // The tree's documentation says that it may be.
+                behaviour::is_not_empty_under_churn(Subject::is_empty, $name != "ed-tree");
+            }
+
+            #[test]
+            fn works_in_the_destructor_of_a_thread_local() {
+                let _turn = turn();
+                behaviour::works_as_threads_end::<Subject<_>>();
             }
 
             #[test]

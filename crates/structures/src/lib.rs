@@ -11,6 +11,7 @@ mod mechanisms;
 #[cfg(all(test, perjoule_loom))]
 mod model_check;
 mod parcel;
+mod per_thread;
 mod prefetch;
 mod queue;
 #[cfg(all(feature = "reference-trees", not(perjoule_loom)))]

@@ -1,7 +1,7 @@
 //! Forces what sets each queue, stack and bag apart, and shows that it happened.
 //! What they all must do is in the workspace's conformance suite.
 
-use crate::sync::interruption::{YIELDS, interrupted, step};
+use crate::sync::interruption::{YIELDS, interrupted, interrupted_while_it_lasts, step};
 use crate::*;
 use perjoule_testing::{effort, keeps_order, on_threads};
 use std::rc::Rc;
@@ -117,6 +117,71 @@ fn a_bag_gives_a_thread_its_own_items_first_and_then_steals() {
     assert_eq!(taken[0][..2], [1001, 1000]);
     taken[0].sort_unstable();
     assert!(taken[0][..200].iter().copied().eq(0..200));
+}
+
+#[test]
+fn an_empty_bag_searches_each_threads_list_once_and_then_no_more() {
+    const THREADS: usize = 40;
+    let (bag, all_have_lists) = (Rc::new(Bag::new()), std::sync::Barrier::new(THREADS));
+    let shared = &*bag;
+    on_threads(THREADS as u64, |_| {
+        assert_eq!((shared.push(0), shared.pop()).1, Some(0));
+        all_have_lists.wait();
+    });
+    let searches = || {
+        let steps = (0..9999).map(|_| step(&bag, |_| ()));
+        let (popped, steps_left) = interrupted_while_it_lasts(steps, || bag.pop());
+        (popped, 9999 - steps_left)
+    };
+    assert_eq!([searches(), searches()], [(None, THREADS), (None, 0)]);
+}
+
+#[test]
+fn a_bag_is_not_called_empty_while_its_item_dodges_the_search() {
+    /// Has a thread push an item into its own list, or pop one from there, and waits for it.
+    type Owner = channel::Sender<Option<bool>>;
+    fn order(owner: &Owner, push: bool) {
+        [Some(push), None]
+            .into_iter()
+            .for_each(|order| owner.send(order).unwrap());
+    }
+
+    let bag = std::sync::Arc::new(Bag::new());
+    let owners = Rc::new([(); 2].map(|()| {
+        let ((owner, orders), bag) = (channel::bounded(0), bag.clone());
+        std::thread::spawn(move || {
+            for push in orders.iter().flatten() {
+                if push {
+                    bag.push(())
+                } else {
+                    bag.pop().unwrap()
+                }
+            }
+        });
+        owner
+    }));
+    // Each bit says whose list has the item during one search of a list.
+    for (places, pops) in (0..64).map(|case| (case / 2, case % 2 == 0)) {
+        let place = move |search: u32| places >> search & 1_usize;
+        [(0, true), (1, true), (1 - place(0), false)]
+            .into_iter()
+            .for_each(|(owner, push)| order(&owners[owner], push));
+        let steps = (0..4).map(|search| {
+            step(&owners, move |owners| {
+                order(&owners[place(search + 1)], true);
+                order(&owners[place(search)], false);
+            })
+        });
+        let finds = || {
+            if pops {
+                bag.pop().is_some()
+            } else {
+                !bag.is_empty()
+            }
+        };
+        assert!(interrupted_while_it_lasts(steps, finds).0, "{places:b}");
+        assert_eq!(drain(&*bag).len(), usize::from(!pops));
+    }
 }
 
 #[test]

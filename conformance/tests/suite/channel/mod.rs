@@ -22,6 +22,12 @@ fn channel<T>(capacity: Option<usize>) -> (Sender<T>, Receiver<T>) {
 /// Both ends as a queue, for the suite that all queues pass.
 pub struct BoundedChannel<T>(Sender<T>, Receiver<T>);
 
+impl<T> BoundedChannel<T> {
+    pub fn is_empty(&self) -> bool {
+        self.1.is_empty()
+    }
+}
+
 impl<T: Send> Collection<T> for BoundedChannel<T> {
     fn with_capacity(capacity: usize) -> Self {
         let (sender, receiver) = bounded(capacity);

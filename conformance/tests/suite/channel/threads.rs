@@ -198,3 +198,17 @@ fn a_rendezvous_takes_a_tried_item_only_for_a_waiting_receiver() {
     }
     assert_eq!(waiting.join().unwrap(), Ok(2));
 }
+
+#[test]
+fn a_thread_can_wait_in_the_destructor_of_a_thread_local() {
+    let _turn = turn();
+    let (sender, receiver) = bounded(0);
+    let receiving = thread::spawn(move || {
+        let slowly = receiver
+            .iter()
+            .inspect(|_| thread::sleep(Duration::from_millis(1)));
+        slowly.count() as u64
+    });
+    let calls = perjoule_testing::now_and_as_threads_end(move |call| sender.send(call).unwrap());
+    assert_eq!(receiving.join().unwrap(), calls);
+}

@@ -105,3 +105,16 @@ pub fn keeps_every_key<S: Set>(bound: UpperBound) {
         assert!(set.audited_keys().iter().eq(&expected));
     }
 }
+
+pub fn works_as_threads_end<S: Set + 'static>() {
+    let mut set = std::sync::Arc::new(S::make(UpperBound::TINY));
+    let shared = set.clone();
+    let calls = perjoule_testing::now_and_as_threads_end(move |call| {
+        let mut keys = call * 100..(call + 1) * 100;
+        assert!(keys.clone().all(|key| shared.insert(key)));
+        keys.next();
+        assert!(keys.all(|key| shared.remove(key)));
+    });
+    let keys = std::sync::Arc::get_mut(&mut set).unwrap().audited_keys();
+    assert!(keys.into_iter().eq((0..calls).map(|call| call * 100)));
+}

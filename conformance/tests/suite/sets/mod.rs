@@ -96,6 +96,12 @@ macro_rules! suite_of {
             }
 
             #[test]
+            fn works_in_the_destructor_of_a_thread_local() {
+                let _turn = turn();
+                concurrent::works_as_threads_end::<$set>();
+            }
+
+            #[test]
             fn gives_memory_back() {
                 let _turn = turn();
                 sequential::gives_memory_back::<$set>();

@@ -89,6 +89,11 @@ impl<T> EdTree<T> {
         }
     }
 
+    /// Whether it finds no item. Like `pop`, it may miss all while they come and go.
+    pub fn is_empty(&self) -> bool {
+        self.leaves.iter().all(MichaelScottQueue::is_empty)
+    }
+
     /// Removes an item, or returns `None` if it finds none.
     pub fn pop(&self) -> Option<T> {
         let mut hand = None;

@@ -6,16 +6,18 @@
 //!
 //! Unlike the paper's, a block is never filled again once it has a successor, so whoever
 //! finds such a block empty can mark and unlink it as in Harris's list. A count of each
-//! thread's pushes takes the place of the notification bits.
+//! thread's finished pushes takes the place of the notification bits. A push takes effect
+//! when it is counted, or just before its item is stolen if that comes first.
 
 use crate::collection::unbounded_collection;
 use crate::parcel::Parcel;
+use crate::per_thread::{PerThread, ThisThread};
+use crate::sync::preemption_point;
 use crossbeam_epoch::{self as epoch, Atomic, Guard, Owned};
 use crossbeam_utils::CachePadded;
 use std::ptr;
-use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use std::sync::atomic::{AtomicPtr, AtomicU64, AtomicUsize};
-use thread_local::ThreadLocal;
 
 const CELLS: usize = 64;
 /// The tag on the link of a block that is being removed.
@@ -27,7 +29,7 @@ const REMOVED: usize = 1;
 /// at some moment of the call. The items of a thread that has ended stay in the bag, and
 /// the next new thread takes over its list.
 pub struct Bag<T> {
-    lists: ThreadLocal<CachePadded<List<T>>>,
+    lists: PerThread<CachePadded<List<T>>>,
 }
 
 unbounded_collection!(Bag);
@@ -36,6 +38,8 @@ struct List<T> {
     /// Only its owner changes this, and it is never a removed block.
     newest: Atomic<Block<T>>,
     pushes: AtomicU64,
+    /// A count of pushes whose items have all gone. While it is the latest, searches pass the list by.
+    drained: AtomicU64,
     /// The owner's alone: the cells of the newest block from here on are null.
     top: AtomicUsize,
     /// The owner's alone: the list and the cell at which its last steal succeeded.
@@ -79,6 +83,7 @@ impl<T> List<T> {
         Self {
             newest: Atomic::new(Block::new(Atomic::null())),
             pushes: AtomicU64::new(0),
+            drained: AtomicU64::new(0),
             top: AtomicUsize::new(0),
             victim: AtomicUsize::new(0),
             stolen_cell: AtomicUsize::new(0),
@@ -88,6 +93,28 @@ impl<T> List<T> {
     fn newest<'g>(&self, guard: &'g Guard) -> &'g Block<T> {
         // SAFETY: never null, and a block is retired only after a newer one has taken its place.
         unsafe { self.newest.load(SeqCst, guard).deref() }
+    }
+
+    /// What `find` finds, unless the list is known to be empty. It must miss no item that stays.
+    fn search<R>(&self, find: impl FnOnce() -> Option<R>) -> Option<R> {
+        let pushes = self.pushes.load(SeqCst);
+        if self.drained.load(Acquire) == pushes {
+            return None;
+        }
+        preemption_point();
+        let found = find();
+        if found.is_none() {
+            self.drained.store(pushes, Release);
+        }
+        found
+    }
+
+    fn has_item(&self, guard: &Guard) -> bool {
+        // SAFETY: a removed block's link no longer changes, and led to a block that was still
+        // listed when it was marked. So each block here was listed after this thread was pinned.
+        let older = |block: &&Block<T>| unsafe { block.older.load(SeqCst, guard).as_ref() };
+        let blocks = std::iter::successors(Some(self.newest(guard)), older);
+        (blocks.flat_map(|block| &block.cells)).any(|cell| !cell.load(SeqCst).is_null())
     }
 
     /// Older blocks come first, which keeps thieves off the cache lines that the owner writes.
@@ -121,67 +148,70 @@ impl<T> List<T> {
 impl<T> Bag<T> {
     /// An empty bag.
     pub fn new() -> Self {
-        let lists = ThreadLocal::new();
+        let lists = PerThread::new();
         Self { lists }
     }
 
-    fn own_list(&self) -> &List<T> {
-        self.lists.get_or(|| CachePadded::new(List::new()))
+    fn own_list<'a>(&'a self, thread: &'a ThisThread) -> &'a List<T> {
+        self.lists.get_or(thread, || CachePadded::new(List::new()))
     }
 
     /// Adds `item`.
     pub fn push(&self, item: T) {
-        let (guard, list) = (&epoch::pin(), self.own_list());
+        let (guard, thread) = (&epoch::pin(), ThisThread::get());
+        let list = self.own_list(&thread);
         let top = list.top.load(Relaxed);
         if top == CELLS {
             list.newest
                 .store(Owned::new(Block::new(list.newest.clone())), SeqCst);
         }
-        list.pushes.store(list.pushes.load(Relaxed) + 1, Release);
-        list.newest(guard).cells[top % CELLS].store(Parcel::pack(item), SeqCst);
+        list.newest(guard).cells[top % CELLS].store(Parcel::pack(item), Release);
+        list.pushes.store(list.pushes.load(Relaxed) + 1, SeqCst);
         list.top.store(top % CELLS + 1, Relaxed);
+    }
+
+    /// Whether there was no item at some moment of the call. An item that is being pushed may count.
+    pub fn is_empty(&self) -> bool {
+        let guard = &epoch::pin();
+        let look = |list: &List<T>| list.search(|| list.has_item(guard).then_some(()));
+        (self.find_or_prove_empty(|| self.lists.iter().find_map(|list| look(list)))).is_none()
     }
 
     /// Removes an item, or returns `None` if there is none.
     pub fn pop(&self) -> Option<T> {
-        let (guard, own) = (&epoch::pin(), self.own_list());
+        let (guard, thread) = (&epoch::pin(), ThisThread::get());
+        let own = self.own_list(&thread);
         let mut cells = (0..own.top.load(Relaxed))
             .rev()
             .inspect(|&cell| own.top.store(cell, Relaxed));
         let newest = own.newest(guard);
         (cells.find_map(|cell| newest.take(cell)))
-            .or_else(|| own.steal(&own.stolen_cell, guard))
-            .or_else(|| self.steal_or_prove_empty(own, guard))
+            .or_else(|| own.search(|| own.steal(&own.stolen_cell, guard)))
+            .or_else(|| self.find_or_prove_empty(|| self.steal_from_any(own, guard)))
     }
 
-    /// A scan can miss an item that is stored behind it. But while no count changes, each
-    /// other thread can finish one push at most, and so spoil one scan at most.
-    fn steal_or_prove_empty(&self, own: &List<T>, guard: &Guard) -> Option<T> {
-        let census = || {
-            self.lists.iter().fold((0, 0), |(lists, pushes), list| {
-                (lists + 1, pushes + list.pushes.load(SeqCst))
-            })
-        };
+    /// A scan can miss an item that is stored behind it. But if no count changed meanwhile, every
+    /// push that had taken effect by its end was counted before it began, and that item has gone.
+    fn find_or_prove_empty<R>(&self, scan: impl Fn() -> Option<R>) -> Option<R> {
+        let mut before = None;
         loop {
-            if let Some(item) = self.scan(own, guard) {
-                return Some(item);
+            if let found @ Some(_) = scan() {
+                return found;
             }
-            let before @ (lists, _) = census();
-            if let Some(item) = (0..lists).find_map(|_| self.scan(own, guard)) {
-                return Some(item);
-            }
-            if census() == before {
+            let pushes = self.lists.iter().map(|list| list.pushes.load(SeqCst));
+            let after = Some(pushes.sum::<u64>());
+            if std::mem::replace(&mut before, after) == after {
                 return None;
             }
         }
     }
 
     /// Tries every list once, from the last one that had an item.
-    fn scan(&self, own: &List<T>, guard: &Guard) -> Option<T> {
+    fn steal_from_any(&self, own: &List<T>, guard: &Guard) -> Option<T> {
         let (first, lists) = (own.victim.load(Relaxed), || self.lists.iter().enumerate());
         let mut victims = lists().skip(first).chain(lists().take(first));
         victims.find_map(|(victim, list)| {
-            list.steal(&own.stolen_cell, guard)
+            (list.search(|| list.steal(&own.stolen_cell, guard)))
                 .inspect(|_| own.victim.store(victim, Relaxed))
         })
     }

@@ -101,6 +101,20 @@ impl<T> BasketsQueue<T> {
         }
     }
 
+    /// Whether there was no item at some moment of the call.
+    pub fn is_empty(&self) -> bool {
+        let guard = &epoch::pin();
+        let mut node = self.head.load(SeqCst, guard);
+        loop {
+            // SAFETY: reached from `head` under the guard.
+            let next = unsafe { link_of(node) }.load(SeqCst, guard);
+            if next.tag() != TAKEN {
+                return next.is_null();
+            }
+            node = next.with_tag(0);
+        }
+    }
+
     /// Removes the item at the front, or returns `None` if there is none.
     pub fn pop(&self) -> Option<T> {
         let (guard, backoff) = (&epoch::pin(), Backoff::new());

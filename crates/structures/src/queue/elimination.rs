@@ -49,6 +49,11 @@ impl<T> EliminationQueue<T> {
         }
     }
 
+    /// Whether there was no item at some moment of the call.
+    pub fn is_empty(&self) -> bool {
+        self.central.is_empty()
+    }
+
     /// Removes the item at the front, or returns `None` if there is none.
     pub fn pop(&self) -> Option<T> {
         let (mut hand, mut conflicts) = (None, 0);

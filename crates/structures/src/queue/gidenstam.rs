@@ -10,14 +10,13 @@
 
 use crate::collection::unbounded_collection;
 use crate::parcel::{Parcel, marker};
+use crate::per_thread::{PerThread, ThisThread};
 use crate::sync::preemption_point;
 use crossbeam_epoch::{self as epoch, Atomic, Guard, Owned, Shared};
 use crossbeam_utils::CachePadded;
-use std::cell::Cell;
 use std::ptr;
-use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use thread_local::ThreadLocal;
+use std::sync::atomic::{AtomicPtr, AtomicU64};
 
 const CELLS: usize = 126;
 const TAKEN: usize = 1;
@@ -29,7 +28,7 @@ pub struct GidenstamQueue<T> {
     /// Never past `tail`. Only blocks before it are retired.
     head: CachePadded<Atomic<Block<T>>>,
     tail: CachePadded<Atomic<Block<T>>>,
-    cursors: ThreadLocal<CachePadded<Cursors>>,
+    cursors: PerThread<CachePadded<Cursors>>,
 }
 
 unbounded_collection!(GidenstamQueue);
@@ -44,8 +43,8 @@ struct Block<T> {
 /// The positions before which all cells are known to be filled, and to be taken.
 #[derive(Default)]
 struct Cursors {
-    filled: Cell<u64>,
-    taken: Cell<u64>,
+    filled: AtomicU64,
+    taken: AtomicU64,
 }
 
 impl<T> Block<T> {
@@ -58,8 +57,11 @@ impl<T> Block<T> {
     }
 
     /// The cells from `cursor` on, each with its position.
-    fn cells_from(&self, cursor: &Cell<u64>) -> impl Iterator<Item = (u64, &AtomicPtr<Parcel<T>>)> {
-        let known = cursor.get().saturating_sub(self.start).min(CELLS as u64);
+    fn cells_from(&self, cursor: &AtomicU64) -> impl Iterator<Item = (u64, &AtomicPtr<Parcel<T>>)> {
+        let known = cursor
+            .load(Relaxed)
+            .saturating_sub(self.start)
+            .min(CELLS as u64);
         (self.start + known..).zip(&self.cells[known as usize..])
     }
 }
@@ -71,14 +73,15 @@ impl<T> GidenstamQueue<T> {
         Self {
             head: CachePadded::new(first.clone()),
             tail: CachePadded::new(first),
-            cursors: ThreadLocal::new(),
+            cursors: PerThread::new(),
         }
     }
 
     /// Adds `item` at the back.
     pub fn push(&self, item: T) {
         let (guard, parcel) = (&epoch::pin(), Parcel::pack(item));
-        let cursor = &self.cursors.get_or_default().filled;
+        let thread = ThisThread::get();
+        let cursor = &self.cursors.get_or(&thread, Default::default).filled;
         loop {
             let tail = self.tail.load(SeqCst, guard);
             // SAFETY: `tail` is never null, and a pop retires no block that it points at.
@@ -92,7 +95,7 @@ impl<T> GidenstamQueue<T> {
                     .compare_exchange(ptr::null_mut(), parcel, SeqCst, SeqCst)
                     .is_ok()
                 {
-                    return cursor.set(position + 1);
+                    return cursor.store(position + 1, Relaxed);
                 }
             }
             let mut next = block.next.load(SeqCst, guard);
@@ -112,12 +115,28 @@ impl<T> GidenstamQueue<T> {
         let _ = self.tail.compare_exchange(from, to, SeqCst, Relaxed, guard);
     }
 
-    /// Removes the item at the front, or returns `None` if there is none.
-    pub fn pop(&self) -> Option<T> {
-        self.pop_from(&self.cursors.get_or_default().taken)
+    /// Whether there was no item at some moment of the call.
+    pub fn is_empty(&self) -> bool {
+        let guard = &epoch::pin();
+        let mut next = self.head.load(SeqCst, guard);
+        // SAFETY: blocks are retired in order, so none from `head` on was before this thread was pinned.
+        while let Some(block) = unsafe { next.as_ref() } {
+            let mut contents = block.cells.iter().map(|cell| cell.load(SeqCst));
+            if let Some(parcel) = contents.find(|&parcel| parcel != marker(TAKEN)) {
+                return parcel.is_null();
+            }
+            next = block.next.load(SeqCst, guard);
+        }
+        true
     }
 
-    fn pop_from(&self, cursor: &Cell<u64>) -> Option<T> {
+    /// Removes the item at the front, or returns `None` if there is none.
+    pub fn pop(&self) -> Option<T> {
+        let thread = ThisThread::get();
+        self.pop_from(&self.cursors.get_or(&thread, Default::default).taken)
+    }
+
+    fn pop_from(&self, cursor: &AtomicU64) -> Option<T> {
         let guard = &epoch::pin();
         loop {
             let head = self.head.load(SeqCst, guard);
@@ -125,7 +144,7 @@ impl<T> GidenstamQueue<T> {
             let block = unsafe { head.deref() };
             for (position, cell) in block.cells_from(cursor) {
                 let parcel = Some(cell.load(SeqCst)).filter(|parcel| !parcel.is_null())?;
-                cursor.set(position + 1);
+                cursor.store(position + 1, Relaxed);
                 if parcel != marker(TAKEN) {
                     preemption_point();
                     if cell
@@ -153,15 +172,14 @@ impl<T> GidenstamQueue<T> {
     /// This thread's cursors.
     #[cfg(all(test, not(perjoule_loom)))]
     pub(crate) fn cursors(&self) -> (u64, u64) {
-        let cursors = self.cursors.get_or_default();
-        (cursors.filled.get(), cursors.taken.get())
+        let cursors = self.cursors.get_or(&ThisThread::get(), Default::default);
+        (cursors.filled.load(Relaxed), cursors.taken.load(Relaxed))
     }
 }
 
 impl<T> Drop for GidenstamQueue<T> {
     fn drop(&mut self) {
-        // The thread's own cursor may be gone, if this is a thread-local's destructor.
-        let cursor = Cell::new(0);
+        let cursor = AtomicU64::new(0);
         while self.pop_from(&cursor).is_some() {}
         // SAFETY: `&mut self` shuts out other threads. A block gets a successor only when
         // it is full, so the pops have left the head on the last one.

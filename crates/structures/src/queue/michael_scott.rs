@@ -80,6 +80,14 @@ impl<T> MichaelScottQueue<T> {
         }
     }
 
+    /// Whether there was no item at some moment of the call.
+    pub fn is_empty(&self) -> bool {
+        let guard = &epoch::pin();
+        // SAFETY: `head` is never null, and its node is retired only after it moves on.
+        let dummy = unsafe { self.head.load(SeqCst, guard).deref() };
+        dummy.next.load(SeqCst, guard).is_null()
+    }
+
     /// Removes the item at the front, or returns `None` if there is none.
     pub fn pop(&self) -> Option<T> {
         let guard = &epoch::pin();

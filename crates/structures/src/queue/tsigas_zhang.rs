@@ -126,6 +126,19 @@ impl<T> TsigasZhangQueue<T> {
         }
     }
 
+    /// Whether there was no item at some moment of the call.
+    pub fn is_empty(&self) -> bool {
+        let (guard, mut position) = (&epoch::pin(), 0);
+        loop {
+            position = self.head.load(SeqCst).max(position);
+            let look = self.look_at(position, guard);
+            if look.position == position {
+                return !look.is_full;
+            }
+            position += 1;
+        }
+    }
+
     /// Removes the item at the front, or returns `None` if there is none.
     pub fn pop(&self) -> Option<T> {
         let (guard, mut position) = (&epoch::pin(), 0);

@@ -52,6 +52,13 @@ impl<T> TwoLockQueue<T> {
         *tail = node;
     }
 
+    /// Whether there was no item at some moment of the call.
+    pub fn is_empty(&self) -> bool {
+        let head = self.head.lock().unwrap_or_else(PoisonError::into_inner);
+        // SAFETY: the head lock owns the dummy.
+        unsafe { (**head).next.load(SeqCst) }.is_null()
+    }
+
     /// Removes the item at the front, or returns `None` if there is none.
     pub fn pop(&self) -> Option<T> {
         let mut head = self.head.lock().unwrap_or_else(PoisonError::into_inner);

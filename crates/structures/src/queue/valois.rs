@@ -94,6 +94,11 @@ impl<T> ValoisQueue<T> {
         self.swing(&self.tail, hint.node.as_ptr(), &new);
     }
 
+    /// Whether there was no item at some moment of the call.
+    pub fn is_empty(&self) -> bool {
+        (self.safe_read(&self.head)).is_none_or(|dummy| dummy.next.load(SeqCst).is_null())
+    }
+
     /// Removes the item at the front, or returns `None` if there is none.
     pub fn pop(&self) -> Option<T> {
         loop {

@@ -43,6 +43,11 @@ impl<T> EliminationStack<T> {
         }
     }
 
+    /// Whether there was no item at some moment of the call.
+    pub fn is_empty(&self) -> bool {
+        self.central.is_empty()
+    }
+
     /// Removes the item on top, or returns `None` if there is none.
     pub fn pop(&self) -> Option<T> {
         let (mut hand, mut conflicts) = (None, 0);

@@ -52,6 +52,11 @@ impl<T> TreiberStack<T> {
         }
     }
 
+    /// Whether there was no item at some moment of the call.
+    pub fn is_empty(&self) -> bool {
+        self.top.load(SeqCst, &epoch::pin()).is_null()
+    }
+
     /// Removes the item on top, or returns `None` if there is none.
     pub fn pop(&self) -> Option<T> {
         let (guard, backoff) = (&epoch::pin(), Backoff::new());

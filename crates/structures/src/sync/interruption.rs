@@ -28,13 +28,21 @@ pub(crate) fn interrupted<R>(
     steps: impl IntoIterator<Item = Step>,
     operation: impl FnOnce() -> R,
 ) -> R {
-    SCRIPT.set(steps.into_iter().collect());
-    let result = operation();
-    assert!(
-        SCRIPT.take().is_empty(),
+    let (result, steps_left) = interrupted_while_it_lasts(steps, operation);
+    assert_eq!(
+        steps_left, 0,
         "the operation passed too few preemption points"
     );
     result
+}
+
+/// The same for an operation that may end first. It also returns how many steps were left.
+pub(crate) fn interrupted_while_it_lasts<R>(
+    steps: impl IntoIterator<Item = Step>,
+    operation: impl FnOnce() -> R,
+) -> (R, usize) {
+    SCRIPT.set(steps.into_iter().collect());
+    (operation(), SCRIPT.take().len())
 }
 
 /// A step that works on `shared`.

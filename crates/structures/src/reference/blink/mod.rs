@@ -15,6 +15,7 @@ pub(super) use node::{Locked, Node};
 use super::UpperBound;
 use super::footprint::Trace;
 use super::heap::{self, NULL};
+use crate::per_thread::{PerThread, ThisThread};
 use crate::sync::Waiter;
 use crossbeam_epoch::Guard;
 use crossbeam_utils::CachePadded;
@@ -22,7 +23,6 @@ use node::{DEAD, MOVING};
 use std::sync::RwLock;
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::sync::atomic::{AtomicU64, fence};
-use thread_local::ThreadLocal;
 
 /// How entries lie in a node's words. The reading methods may meet a node in any state:
 /// they may then give a wrong answer, but must not panic.
@@ -45,7 +45,7 @@ pub(super) trait Arrangement: Send + Sync {
 pub(super) struct BLink<A: Arrangement> {
     root: AtomicU64,
     arrangement: A,
-    mirrors: ThreadLocal<CachePadded<Mirror>>,
+    mirrors: PerThread<CachePadded<Mirror>>,
     /// Shared by splits, and held alone by a merge.
     restructuring: CachePadded<RwLock<()>>,
 }
@@ -62,7 +62,7 @@ impl<A: Arrangement> BLink<A> {
         let tree = Self {
             root: NULL.into(),
             arrangement: A::new(bound),
-            mirrors: ThreadLocal::new(),
+            mirrors: PerThread::new(),
             restructuring: CachePadded::default(),
         };
         let root = tree.new_node(0, Entries::default(), u64::MAX, NULL);
@@ -87,6 +87,7 @@ impl<A: Arrangement> BLink<A> {
 
     #[inline]
     fn insert_if_room(&self, leaf: &Locked, key: u64) -> Option<bool> {
+        let _keeps_its_mirror = ThisThread::get();
         (leaf.len() < self.arrangement.capacity(true))
             .then(|| self.arrangement.insert(leaf, key, || self.mirror()))
     }
@@ -116,10 +117,12 @@ impl<A: Arrangement> BLink<A> {
         unsafe { Node::at(self.root.load(Acquire)) }
     }
 
+    /// The caller must hold a [`ThisThread`] for as long as it needs the same one.
     fn mirror(&self) -> &Mirror {
         let [leaf, inner] = [true, false].map(|is_leaf| self.arrangement.capacity(is_leaf));
-        self.mirrors
-            .get_or(|| Mirror::new(leaf.max(inner) + 1).into())
+        self.mirrors.get_or(&ThisThread::get(), || {
+            Mirror::new(leaf.max(inner) + 1).into()
+        })
     }
 
     /// The node for `key` at `level`, which exists, and for a leaf whether it holds the key.

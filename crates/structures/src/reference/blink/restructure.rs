@@ -4,6 +4,7 @@
 //! reached through the left one, and the left one takes its entries.
 
 use super::{Arrangement, BLink, Entries, Locked, Node};
+use crate::per_thread::ThisThread;
 use crate::reference::heap::NULL;
 use crate::sync::Waiter;
 use crossbeam_epoch::Guard;
@@ -50,6 +51,7 @@ impl<A: Arrangement> BLink<A> {
     /// Inserts into a leaf that was full. Returns whether `key` was absent.
     #[cold]
     pub(super) fn split_for(&self, key: u64, guard: &Guard) -> bool {
+        let _keeps_its_mirror = ThisThread::get();
         let _no_merges = self
             .restructuring
             .read()
@@ -117,6 +119,7 @@ impl<A: Arrangement> BLink<A> {
     /// Merges the nodes on the path to `key` with neighbours, as far up as they are sparse.
     #[cold]
     pub(super) fn merge_around(&self, key: u64, guard: &Guard) {
+        let _keeps_its_mirror = ThisThread::get();
         if self.root(guard).is_leaf() {
             return;
         }
