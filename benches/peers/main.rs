@@ -1,4 +1,4 @@
-//! `DeltaMap`, `DeltaSet` and `BlockQueue` against their targets. Run by `cargo xtask peers`.
+//! `DeltaMap` and `DeltaSet` against their targets. Run by `cargo xtask peers`.
 //!
 //! Prints a Markdown table on standard output, and the runs behind it on standard error.
 
@@ -8,7 +8,6 @@ mod comparison;
 mod keys;
 mod memory;
 mod pool;
-mod queues;
 mod single;
 mod table;
 
@@ -38,7 +37,6 @@ enum Section {
     Single,
     Memory,
     TenTimes,
-    Queues,
 }
 
 /// Who gets transparent huge pages, where the system gives them on request.
@@ -232,7 +230,6 @@ fn run(section: Section, bench: &Bench, distributions: &[(Keys, &str)]) -> Resul
                 batched::compare(label, keys, size, bench.reps)?;
             }
         }
-        Section::Queues => queues::compare(&bench.lab, bench.seconds)?,
         Section::Crowded => {
             bench.crowd("dense keys", ours, dense)?;
             bench.crowd("1,000 keys", ours, bench.workload(Keys::Dense, 1000))?;

@@ -4,13 +4,13 @@ mod cargo;
 mod checks;
 mod guest;
 mod handover;
+mod peers;
 mod portable;
 mod released;
 mod twins;
 mod validate;
 
 use anyhow::{Context, Result};
-use cargo::Cargo;
 use clap::Parser;
 use std::ffi::OsString;
 use std::os::unix::process::CommandExt;
@@ -27,7 +27,7 @@ enum Task {
         #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
         arguments: Vec<OsString>,
     },
-    /// Measure the speed and memory targets against the peers; `-- --help` lists the parts
+    /// Measure the speed and memory targets against the peers; `-- --help` lists the map's parts, and `queues --help` the others
     Peers {
         /// Build for any x86-64, as `cargo build --release` does, and not for this processor
         #[arg(long)]
@@ -94,16 +94,7 @@ fn main() -> Result<()> {
         Task::Peers {
             baseline,
             arguments,
-        } => {
-            // bbtree picks its vector instructions when it is compiled.
-            let cargo = Cargo::new(&["bench", "--package", "perjoule-benches", "--bench", "peers"]);
-            let cargo = if baseline {
-                cargo
-            } else {
-                cargo.variant("native", "-C target-cpu=native")
-            };
-            cargo.passing(&arguments).run()
-        }
+        } => peers::run(baseline, &arguments),
         Task::Validate {
             dir,
             queues,
