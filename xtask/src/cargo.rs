@@ -53,6 +53,15 @@ impl Cargo {
         ensure!(status.success(), "cargo failed ({status})");
         Ok(())
     }
+
+    /// The first line of each error, for a build that is meant to fail.
+    pub fn errors(mut self) -> Result<Vec<String>> {
+        let output = self.0.arg("--color=never").output();
+        let stderr = output.context("cannot start cargo")?.stderr;
+        let stderr = String::from_utf8_lossy(&stderr);
+        let errors = stderr.lines().filter(|line| line.starts_with("error"));
+        Ok(errors.map(String::from).collect())
+    }
 }
 
 /// Builds the `perjoule` binary, and returns its path.

@@ -1,4 +1,5 @@
-//! The structures on other machines: tested on aarch64 under emulation, and checked for the rest.
+//! The crates on other machines: the structures tested on aarch64 under emulation, and the rest
+//! checked by the compiler.
 
 use crate::cargo::Cargo;
 use anyhow::{Context, Result, ensure};
@@ -6,12 +7,21 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 const TESTED: &str = "aarch64-unknown-linux-gnu";
+const MACOS: &str = "aarch64-apple-darwin";
+const WINDOWS: &str = "x86_64-pc-windows-msvc";
 const CHECKED: [&str; 4] = [
     "i686-unknown-linux-gnu",
     "wasm32-unknown-unknown",
-    "aarch64-apple-darwin",
-    "x86_64-pc-windows-msvc",
+    MACOS,
+    WINDOWS,
 ];
+
+const STRUCTURES: [&str; 2] = [
+    "--package=perjoule-structures",
+    "--features=serde,uuid,async",
+];
+const MODEL: [&str; 1] = ["--package=perjoule-model"];
+const HARNESS: [&str; 1] = ["--package=perjoule-harness"];
 
 const CHECK: [&str; 3] = ["rustc", "--lib", "--profile=check"];
 const LINKER: &str = "aarch64-linux-gnu-gcc";
@@ -36,13 +46,24 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     for target in CHECKED {
         eprintln!("== {target}");
         arguments
-            .cargo(&CHECK, target)?
+            .cargo(&CHECK, &STRUCTURES, target)?
             .passing(&["-Dwarnings".into()])
             .run()?;
     }
-    eprintln!("== {}, as Miri sees it", CHECKED[2]);
+    for target in [MACOS, WINDOWS] {
+        eprintln!("== {target}, the other crates");
+        arguments.cargo(&CHECK, &MODEL, target)?.run()?;
+        let errors = arguments.cargo(&CHECK, &HARNESS, target)?.errors()?;
+        ensure!(
+            errors
+                .first()
+                .is_some_and(|line| line.contains("need Linux")),
+            "the harness should say first that it needs Linux, and says {errors:?}"
+        );
+    }
+    eprintln!("== {MACOS}, as Miri sees it");
     arguments
-        .cargo(&CHECK, CHECKED[2])?
+        .cargo(&CHECK, &STRUCTURES, MACOS)?
         .passing(&["--cfg=miri".into(), "-Dwarnings".into()])
         .run()?;
     if arguments.check_only {
@@ -60,7 +81,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         .cloned()
         .chain(NOT_UNDER_EMULATION.map(String::from));
     arguments
-        .cargo(&["test", "--lib", "--tests"], TESTED)?
+        .cargo(&["test", "--lib", "--tests"], &STRUCTURES, TESTED)?
         .env("CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER", LINKER)
         .env(
             "CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER",
@@ -84,7 +105,7 @@ impl Arguments {
     }
 
     /// Uses the target's standard library if that is installed, and else builds it from source.
-    fn cargo(&self, command: &[&str], target: &str) -> Result<Cargo> {
+    fn cargo(&self, command: &[&str], package: &[&str], target: &str) -> Result<Cargo> {
         let mut environment = self.environment();
         let rustc = environment.first().map_or("rustc", |(_, path)| path);
         let sysroot = Command::new(rustc)
@@ -98,13 +119,7 @@ impl Arguments {
             String::from_utf8_lossy(&sysroot.stderr)
         );
         let libraries = Path::new(str::from_utf8(&sysroot.stdout)?.trim()).join("lib/rustlib");
-        let subject = [
-            "--package=perjoule-structures",
-            "--features=serde,uuid",
-            "--target",
-            target,
-        ];
-        let mut arguments = [command, &subject].concat();
+        let mut arguments = [command, package, &["--target", target]].concat();
         if !libraries.join(target).exists() {
             ensure!(
                 libraries.join("src/rust/library").exists(),
