@@ -19,7 +19,7 @@ fn stress_tests(more: &[&str]) -> Cargo {
 }
 
 pub fn loom() -> Result<()> {
-    structure_tests(&["--lib"])
+    structure_tests(&["--lib", "--features", "async"])
         .variant("loom", "--cfg perjoule_loom")
         .run()
 }

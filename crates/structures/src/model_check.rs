@@ -34,20 +34,28 @@ pub(crate) fn race<T: Send + Sync + 'static, A: 'static, B: Send + 'static>(
 }
 
 /// An item whose use fails the test unless its making happened before.
-struct Checked(UnsafeCell<u8>);
+pub(crate) struct Checked(UnsafeCell<u8>);
+
+impl Checked {
+    pub(crate) fn new(number: u8) -> Self {
+        Self(UnsafeCell::new(number))
+    }
+
+    pub(crate) fn number(self) -> u8 {
+        // SAFETY: the item is owned here.
+        self.0.with(|number| unsafe { *number })
+    }
+}
 
 // SAFETY: all of loom's threads run on one.
 unsafe impl Send for Checked {}
 
 fn push(queue: &impl Collection<Checked>, number: u8) {
-    assert!(queue.try_push(Checked(UnsafeCell::new(number))).is_ok());
+    assert!(queue.try_push(Checked::new(number)).is_ok());
 }
 
 fn pop(queue: &impl Collection<Checked>) -> Option<u8> {
-    // SAFETY: the item is owned here.
-    queue
-        .try_pop()
-        .map(|item| item.0.with(|number| unsafe { *number }))
+    queue.try_pop().map(Checked::number)
 }
 
 /// With blocks of two, the pushes cross a block and reuse one.
@@ -88,6 +96,29 @@ fn items_come_out_once_and_in_order<Q: Collection<Checked> + Send + 'static>() {
 #[test]
 fn block_queue() {
     items_come_out_once_and_in_order::<BlockQueue<_>>();
+}
+
+#[test]
+fn a_block_queues_batches_are_atomic() {
+    let pop_all = |queue: &BlockQueue<Checked>| {
+        let mut items = Vec::new();
+        queue.pop_batch(&mut items, usize::MAX);
+        Vec::from_iter(items.into_iter().map(Checked::number))
+    };
+    race(
+        BlockQueue::new,
+        |queue| [0..3, 3..5].map(|batch| queue.push_batch(&mut batch.map(Checked::new).collect())),
+        pop_all,
+        |queue, _, popped| {
+            assert!([0, 3, 5].contains(&popped.len()));
+            assert!(
+                popped
+                    .into_iter()
+                    .chain(std::iter::from_fn(|| pop(queue)))
+                    .eq(0..5)
+            );
+        },
+    );
 }
 
 #[test]

@@ -50,6 +50,23 @@ fn a_full_channel_or_the_calls_own_time_ends_the_nap() {
 }
 
 #[test]
+fn a_budget_that_would_gather_too_little_is_not_used() {
+    let _turn = turn();
+    let (sender, receiver) = unbounded();
+    let receiver = receiver.with_delay_budget(Duration::from_millis(2));
+    thread::spawn(move || {
+        for item in 0..40 {
+            thread::sleep(Duration::from_millis(4));
+            sender.send(item).unwrap();
+        }
+    });
+    let before = sleeps();
+    assert!(receiver.iter().eq(0..40));
+    // A nap before each would make eighty.
+    assert!(sleeps() - before < 60, "{} sleeps", sleeps() - before);
+}
+
+#[test]
 fn an_idle_receiver_sleeps_for_good_and_the_next_item_wakes_it() {
     fn check<S: Access>(sender: Sender<u32, S>, receiver: Receiver<u32, Sole>) {
         // A sole sender is hurried after these.
@@ -64,7 +81,7 @@ fn an_idle_receiver_sleeps_for_good_and_the_next_item_wakes_it() {
         });
         let (before, start) = (sleeps(), Instant::now());
         (0..10).for_each(|_| assert_eq!(receiver.recv_timeout(PATIENCE), Ok(0)));
-        // Naps that went on would be two hundred.
+        // Naps that went on would be a hundred.
         assert!(sleeps() - before < 50 && start.elapsed() < PATIENCE);
         sending.join().unwrap();
     }
@@ -73,7 +90,7 @@ fn an_idle_receiver_sleeps_for_good_and_the_next_item_wakes_it() {
     check(
         sender,
         receiver
-            .with_delay_budget(Duration::from_millis(1))
+            .with_delay_budget(Duration::from_millis(2))
             .into_sole()
             .unwrap(),
     );

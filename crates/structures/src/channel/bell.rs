@@ -8,8 +8,8 @@
 //! - A sole end reads the flag by an atomic addition.
 //! - After many of those in a row that found nobody, a sole end *hurries*: it reads the flag
 //!   with no barrier, and so may miss one that is just being raised. The additions have told the
-//!   listener so, which then sets an alarm to look again. Only a sole listener is asked to do
-//!   that, since it is a thread: a task has no alarm.
+//!   listener so, which then sets an alarm to look again. A task has no alarm, so this is
+//!   only for a side that has none: a sole end, or any without the feature `async`.
 
 use super::sleeper::Sleeper;
 use super::spin;
@@ -25,8 +25,8 @@ const WAITING: u64 = 1;
 const NAPPING: u64 = 2;
 /// The listeners' side has no ends left.
 const GONE: u64 = 4;
-/// The listeners' side is a sole end.
-const SOLE: u64 = 8;
+/// No listener will be a task.
+const THREADS: u64 = 8;
 /// The bits from here on count a sole ringer's calls since it last found a listener waiting.
 const CALM_CALL: u64 = 16;
 const HURRIED: u64 = CALM_CALL * if MODEL_CHECKING { 1 } else { 1024 };
@@ -39,6 +39,11 @@ impl Flags {
     #[inline(always)]
     pub(super) fn is_waiting(self) -> bool {
         self.0 & WAITING != 0
+    }
+
+    #[inline(always)]
+    pub(super) fn is_calm(self) -> bool {
+        self.0 & (WAITING | GONE) == 0
     }
 
     #[inline(always)]
@@ -106,7 +111,8 @@ fn order_for_loom() {
 
 impl Bell {
     pub(super) fn new() -> Self {
-        let (flags, lines) = (SyncWord::new(0), Mutex::new(Lines::default()));
+        let flags = if cfg!(feature = "async") { 0 } else { THREADS };
+        let (flags, lines) = (SyncWord::new(flags), Mutex::new(Lines::default()));
         Self { flags, lines }
     }
 
@@ -121,29 +127,36 @@ impl Bell {
         Flags(self.flags.load(SeqCst))
     }
 
+    /// Whether a sole end has nobody to tell of a change, and needs no barrier.
+    #[inline(always)]
+    pub(super) fn allows_hurry(&self) -> bool {
+        std::sync::atomic::compiler_fence(SeqCst);
+        self.flags.load(Relaxed) & !NAPPING == HURRIED | THREADS
+    }
+
     /// The flags, for a sole end that has just changed the queue.
     #[inline(always)]
     pub(super) fn flags_after_sole_change(&self) -> Flags {
-        std::sync::atomic::compiler_fence(SeqCst);
-        let flags = self.flags.load(Relaxed);
-        match flags & !NAPPING == HURRIED | SOLE {
+        match self.allows_hurry() {
             true => Flags(0),
-            false => self.flags_after_barrier(flags),
+            false => self.flags_after_barrier(),
         }
     }
 
+    #[cold]
     #[inline(never)]
-    fn flags_after_barrier(&self, before: u64) -> Flags {
-        let counts = before & (SOLE | HURRIED) == SOLE;
+    fn flags_after_barrier(&self) -> Flags {
+        let before = self.flags.load(Relaxed);
+        let counts = before & (THREADS | HURRIED) == THREADS;
         let flags = Flags((self.flags).fetch_add(u64::from(counts) * CALM_CALL, SeqCst));
-        if flags.is_waiting() && before & SOLE != 0 {
+        if flags.is_waiting() && before & THREADS != 0 {
             self.flags.fetch_and(CALM_CALL - 1, SeqCst);
         }
         flags
     }
 
-    pub(super) fn note_sole_listener(&self) {
-        self.flags.fetch_or(SOLE, SeqCst);
+    pub(super) fn note_only_threads_listen(&self) {
+        self.flags.fetch_or(THREADS, SeqCst);
     }
 
     pub(super) fn note_listeners_gone(&self) {

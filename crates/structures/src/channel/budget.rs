@@ -1,20 +1,22 @@
 //! The delay budget: napping while items gather, in place of being woken for each.
 
-use super::bell::{Bell, Listener};
+use super::bell::Listener;
 use super::sleeper::Sleeper;
+use super::state::Channel;
 use super::wait::{sleep, time_until};
 use std::sync::atomic::AtomicU8;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-/// A nap that gathers nothing is one more wake-up, so it takes a few short waits to start
-/// napping, and a few long ones to stop.
+/// Setting a timer costs as much as several wake-ups, so a nap has to gather this many items.
+const WORTH_A_NAP: u128 = 4;
+/// Items come at random, so it takes a few busy waits to start napping, and a few calm ones to stop.
 const BUSY: u8 = 3;
 const BUSIEST: u8 = 4;
 
 pub(super) struct Budget {
     pub(super) delay: Duration,
-    /// Up for each wait that an item ended within the delay, and down for each other. It is
+    /// Up for each wait in which items came at a rate worth a nap, and down for each other. It is
     /// only a hint, so threads that share the receiver may overwrite each other's.
     traffic: AtomicU8,
 }
@@ -25,9 +27,17 @@ impl Budget {
         Self { delay, traffic }
     }
 
-    fn note_wait(&self, was_short: bool) {
+    #[cfg(all(test, perjoule_loom))]
+    pub(super) fn assume_traffic(&self) {
+        self.traffic.store(BUSIEST, Relaxed);
+    }
+
+    fn note_wait(&self, items: u64, time: Duration) {
+        let was_busy = items > 0
+            && u128::from(items).saturating_mul(self.delay.as_nanos())
+                >= WORTH_A_NAP * time.as_nanos();
         let traffic = match self.traffic.load(Relaxed) {
-            traffic if was_short => BUSIEST.min(traffic + 1),
+            traffic if was_busy => BUSIEST.min(traffic + 1),
             traffic => traffic.saturating_sub(1),
         };
         self.traffic.store(traffic, Relaxed);
@@ -35,16 +45,18 @@ impl Budget {
 
     /// Repeats `attempt` until it has an outcome, or returns `None` at the deadline.
     #[cold]
-    pub(super) fn wait<R>(
+    pub(super) fn wait<T, R>(
         &self,
-        bell: &Bell,
+        channel: &Channel<T>,
         deadline: Option<Instant>,
         mut attempt: impl FnMut() -> Option<R>,
     ) -> Option<R> {
+        let (bell, queue) = (&channel.items, &channel.queue);
+        let (start, taken) = (Instant::now(), queue.front.count(Relaxed));
+        let gathered = || queue.back.count(Relaxed).saturating_sub(taken);
         if self.traffic.load(Relaxed) < BUSY {
-            let start = Instant::now();
             let outcome = sleep(bell, deadline, attempt);
-            self.note_wait(outcome.is_some() && start.elapsed() < self.delay);
+            self.note_wait(gathered(), start.elapsed());
             return outcome;
         }
         let sleeper = Sleeper::this_thread();
@@ -57,7 +69,7 @@ impl Budget {
         ));
         place.leave_to_look();
         let outcome = attempt();
-        self.note_wait(outcome.is_some());
+        self.note_wait(gathered(), start.elapsed().min(self.delay));
         outcome.or_else(|| sleep(bell, deadline, attempt))
     }
 }

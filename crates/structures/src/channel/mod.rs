@@ -47,6 +47,8 @@ mod error;
 #[cfg(feature = "async")]
 mod future;
 mod iter;
+#[cfg(all(test, perjoule_loom))]
+mod model_check;
 mod outgoing;
 mod receiver;
 mod rendezvous;

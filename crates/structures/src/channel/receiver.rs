@@ -14,7 +14,7 @@ use std::time::{Duration, Instant};
 /// threads: each item goes to one of them.
 pub struct Receiver<T, A: Access = Shared> {
     pub(super) channel: Arc<Channel<T>>,
-    budget: Budget,
+    pub(super) budget: Budget,
     access: PhantomData<A>,
 }
 
@@ -31,7 +31,7 @@ impl<T, A: Access> Receiver<T, A> {
 
     /// Lets this receiver leave items waiting for `delay`, to save wake-ups. Clones inherit it.
     ///
-    /// While items come less than `delay` apart, a blocking call that finds none naps for that
+    /// While four or more items come in each `delay`, a blocking call that finds none naps for that
     /// long, and senders do not wake it. A nap ends early if a sender finds the channel full,
     /// the last one goes, or the call's own time runs out. After a nap in which nothing came,
     /// the receiver sleeps until the next item wakes it, so an idle channel costs nothing.
@@ -52,9 +52,9 @@ impl<T, A: Access> Receiver<T, A> {
     /// # Errors
     ///
     /// The channel is empty, and all senders have gone.
-    #[inline]
+    #[inline(always)]
     pub fn recv(&self) -> Result<T, RecvError> {
-        (self.receive(|| None, Channel::try_receive::<A>)).map_err(|_| RecvError)
+        self.receive_one(|| None).map_err(|_| RecvError)
     }
 
     /// Receives an item if there is one now.
@@ -74,7 +74,7 @@ impl<T, A: Access> Receiver<T, A> {
     /// The time ran out, or the channel is empty and all senders have gone.
     #[inline]
     pub fn recv_timeout(&self, timeout: Duration) -> Result<T, RecvTimeoutError> {
-        self.receive(|| deadline_in(timeout), Channel::try_receive::<A>)
+        self.receive_one(|| deadline_in(timeout))
     }
 
     /// Receives an item, waiting until `deadline` for one.
@@ -84,7 +84,7 @@ impl<T, A: Access> Receiver<T, A> {
     /// The time ran out, or the channel is empty and all senders have gone.
     #[inline]
     pub fn recv_deadline(&self, deadline: Instant) -> Result<T, RecvTimeoutError> {
-        self.receive(|| Some(deadline), Channel::try_receive::<A>)
+        self.receive_one(|| Some(deadline))
     }
 
     /// Waits for an item, moves up to `most` to the end of `items` in one atomic step, and
@@ -95,11 +95,7 @@ impl<T, A: Access> Receiver<T, A> {
     /// The channel is empty, and all senders have gone.
     #[inline]
     pub fn recv_batch(&self, items: &mut Vec<T>, most: usize) -> Result<usize, RecvError> {
-        (self.receive(
-            || None,
-            |channel| channel.try_receive_some::<A>(items, most),
-        ))
-        .map_err(|_| RecvError)
+        (self.receive_some(items, most, || None)).map_err(|_| RecvError)
     }
 
     /// [`recv_batch`](Self::recv_batch) without waiting.
@@ -124,23 +120,35 @@ impl<T, A: Access> Receiver<T, A> {
         most: usize,
         timeout: Duration,
     ) -> Result<usize, RecvTimeoutError> {
-        self.receive(
-            || deadline_in(timeout),
-            |channel| channel.try_receive_some::<A>(items, most),
-        )
+        self.receive_some(items, most, || deadline_in(timeout))
     }
 
     /// The clock is read only if there is a wait.
     #[inline(always)]
-    fn receive<R>(
+    fn receive_one(
         &self,
         deadline: impl FnOnce() -> Option<Instant>,
-        mut attempt: impl FnMut(&Channel<T>) -> Result<R, Refusal>,
-    ) -> Result<R, RecvTimeoutError> {
-        match attempt(&self.channel) {
-            Ok(received) => Ok(received),
+    ) -> Result<T, RecvTimeoutError> {
+        match self.channel.try_receive::<A>() {
+            Ok(item) => Ok(item),
             Err(Refusal::Disconnected) => Err(RecvTimeoutError::Disconnected),
-            Err(Refusal::NotNow) => self.wait(deadline(), attempt),
+            Err(Refusal::NotNow) => self.wait(deadline(), Channel::try_receive::<A>),
+        }
+    }
+
+    #[inline(always)]
+    fn receive_some(
+        &self,
+        items: &mut Vec<T>,
+        most: usize,
+        deadline: impl FnOnce() -> Option<Instant>,
+    ) -> Result<usize, RecvTimeoutError> {
+        match self.channel.try_receive_some::<A>(items, most) {
+            Ok(count) => Ok(count),
+            Err(Refusal::Disconnected) => Err(RecvTimeoutError::Disconnected),
+            Err(Refusal::NotNow) => self.wait(deadline(), |channel| {
+                channel.try_receive_some::<A>(items, most)
+            }),
         }
     }
 
@@ -154,7 +162,7 @@ impl<T, A: Access> Receiver<T, A> {
         let attempt = || settled(attempt(channel));
         let outcome = match self.budget.delay {
             Duration::ZERO => spin_then_sleep(&channel.items, deadline, attempt),
-            _ => self.budget.wait(&channel.items, deadline, attempt),
+            _ => self.budget.wait(channel, deadline, attempt),
         };
         (outcome.ok_or(RecvTimeoutError::Timeout)?).map_err(|_| RecvTimeoutError::Disconnected)
     }
@@ -197,7 +205,7 @@ impl<T> Receiver<T> {
             return Err(self);
         }
         self.channel.queue.front.forget_holder();
-        self.channel.items.note_sole_listener();
+        self.channel.items.note_only_threads_listen();
         Ok(self.another())
     }
 

@@ -29,7 +29,7 @@ impl<T, A: Access> Sender<T, A> {
     /// # Errors
     ///
     /// Hands it back if all receivers have gone.
-    #[inline]
+    #[inline(always)]
     pub fn send(&self, item: T) -> Result<(), SendError<T>> {
         (self.send_one(item, || None)).map_err(|error| SendError(error.into_inner()))
     }
@@ -41,6 +41,14 @@ impl<T, A: Access> Sender<T, A> {
     /// Hands it back if the channel is full, or all receivers have gone.
     #[inline(always)]
     pub fn try_send(&self, item: T) -> Result<(), TrySendError<T>> {
+        match self.channel.put_quickly::<A>(item) {
+            Ok(()) => Ok(()),
+            Err(item) => self.try_send_slowly(item),
+        }
+    }
+
+    #[inline(never)]
+    fn try_send_slowly(&self, item: T) -> Result<(), TrySendError<T>> {
         let mut hand = Some(item);
         let result = self.channel.try_put::<A, _>(1, false, |back, _| {
             hand.take().into_iter().for_each(|item| back.put(item));
@@ -104,17 +112,25 @@ impl<T, A: Access> Sender<T, A> {
         item: T,
         deadline: impl FnOnce() -> Option<Instant>,
     ) -> Result<(), SendTimeoutError<T>> {
-        let at_once = match !A::IS_SOLE && self.channel.is_rendezvous() {
-            true => Err(item),
-            false => self.try_send(item).map_err(TrySendError::into_inner),
-        };
-        at_once.or_else(|item| self.send_slowly(item, deadline()))
+        match self.channel.put_quickly::<A>(item) {
+            Ok(()) => Ok(()),
+            Err(item) => self.send_slowly(item, deadline),
+        }
     }
 
-    #[cold]
-    fn send_slowly(&self, item: T, deadline: Option<Instant>) -> Result<(), SendTimeoutError<T>> {
+    #[inline(never)]
+    fn send_slowly(
+        &self,
+        item: T,
+        deadline: impl FnOnce() -> Option<Instant>,
+    ) -> Result<(), SendTimeoutError<T>> {
+        let at_once = match self.channel.is_rendezvous() {
+            true => Err(item),
+            false => self.try_send_slowly(item).map_err(TrySendError::into_inner),
+        };
+        let Err(item) = at_once else { return Ok(()) };
         let mut hand = Some(item);
-        match (self.send_all(&mut hand, deadline), hand) {
+        match (self.send_all(&mut hand, deadline()), hand) {
             (Err(Refusal::NotNow), Some(item)) => Err(SendTimeoutError::Timeout(item)),
             (_, Some(item)) => Err(SendTimeoutError::Disconnected(item)),
             (_, None) => Ok(()),
@@ -180,7 +196,7 @@ impl<T> Sender<T> {
             return Err(self);
         }
         self.channel.queue.back.forget_holder();
-        self.channel.room.note_sole_listener();
+        self.channel.room.note_only_threads_listen();
         Ok(self.another())
     }
 

@@ -9,6 +9,8 @@ use std::time::{Duration, Instant};
 
 /// Tries by a thread that has sent nothing: enough to bridge the gaps in a stream.
 const BRIEF_TRIES: u32 = 4;
+/// After this many such spins in vain, only one wait in as many begins with one.
+const VAIN_SPINS: u8 = 8;
 /// For an answer from a thread that is running.
 const FOR_AN_ANSWER: Duration = Duration::from_micros(2);
 /// For one from a thread that was asleep. Without this, two threads that have once missed each
@@ -22,6 +24,7 @@ const MOST_CHANCES_SKIPPED: u32 = 512;
 struct Habits {
     has_sent: Cell<bool>,
     has_woken: Cell<bool>,
+    waits_without_luck: Cell<u8>,
     prompt_answers: Cell<u32>,
     chances_to_skip: Cell<u32>,
     chances_skipped: Cell<u32>,
@@ -33,6 +36,7 @@ thread_local! {
         Habits {
             has_sent: Cell::new(false),
             has_woken: Cell::new(false),
+            waits_without_luck: Cell::new(0),
             prompt_answers: Cell::new(0),
             chances_to_skip: Cell::new(0),
             chances_skipped: Cell::new(0),
@@ -42,7 +46,10 @@ thread_local! {
 
 #[inline(always)]
 pub(super) fn note_send() {
-    HABITS.with(|habits| habits.has_sent.set(true));
+    // A store for each item would fill the store buffer sooner.
+    if !HABITS.with(|habits| habits.has_sent.get()) {
+        HABITS.with(|habits| habits.has_sent.set(true));
+    }
 }
 
 pub(super) fn note_wake_up() {
@@ -64,6 +71,16 @@ impl Habits {
             self.chances_skipped.set(skipped + 1);
         }
         has_sent.then_some(FOR_AN_ANSWER)
+    }
+
+    fn brief_tries(&self) -> u32 {
+        let waits = self.waits_without_luck.get();
+        self.waits_without_luck.set(if waits + 1 == 2 * VAIN_SPINS {
+            VAIN_SPINS
+        } else {
+            waits + 1
+        });
+        if waits <= VAIN_SPINS { BRIEF_TRIES } else { 0 }
     }
 
     fn note_answer(&self, is_prompt: bool) {
@@ -89,7 +106,7 @@ pub(super) fn spin<R>(
         return None;
     }
     let (patience, mut end) = (HABITS.with(Habits::patience), None);
-    let mut tries = BRIEF_TRIES;
+    let mut tries = HABITS.with(Habits::brief_tries);
     let outcome = loop {
         let outcome = (0..tries).find_map(|_| {
             std::hint::spin_loop();
@@ -104,6 +121,9 @@ pub(super) fn spin<R>(
         }
         tries = 16;
     };
+    if outcome.is_some() {
+        HABITS.with(|habits| habits.waits_without_luck.set(0));
+    }
     if patience == Some(FOR_AN_ANSWER) {
         HABITS.with(|habits| habits.note_answer(outcome.is_some()));
     }

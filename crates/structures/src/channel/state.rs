@@ -23,6 +23,8 @@ pub(super) struct Channel<T> {
     pub(super) capacity: Option<usize>,
     /// The most items in the queue. That of a rendezvous holds the one on offer.
     pub(super) limit: u64,
+    /// The same, but 0 for a rendezvous.
+    quick_limit: u64,
     pub(super) senders: SyncWord,
     pub(super) receivers: SyncWord,
 }
@@ -67,6 +69,7 @@ impl<T> Channel<T> {
             room: CachePadded::new(Bell::new()),
             capacity,
             limit: capacity.map_or(UNBOUNDED, |capacity| capacity.max(1) as u64),
+            quick_limit: capacity.map_or(UNBOUNDED, |capacity| capacity as u64),
             senders: SyncWord::new(1),
             receivers: SyncWord::new(1),
         }
@@ -81,6 +84,15 @@ impl<T> Channel<T> {
         self.queue.len().min(self.capacity.unwrap_or(usize::MAX))
     }
 
+    #[inline(always)]
+    fn hold_back<A: Access>(&self) -> Back<'_, T> {
+        match A::IS_SOLE {
+            // SAFETY: the caller is the only sender, which is not `Sync`.
+            true => unsafe { self.queue.own_back() },
+            false => self.queue.lock_back(),
+        }
+    }
+
     /// Holds the back, and has `put` add as many of `wanted` items as fit. On a rendezvous, only
     /// a caller that `will_wait` for the item to be taken may add one that nobody has asked for.
     #[inline(always)]
@@ -90,23 +102,15 @@ impl<T> Channel<T> {
         will_wait: bool,
         put: impl FnOnce(&Back<T>, usize) -> R,
     ) -> Result<R, Refusal> {
-        let back = match A::IS_SOLE {
-            // SAFETY: the caller is the only sender, which is not `Sync`.
-            true => unsafe { self.queue.own_back() },
-            false => self.queue.lock_back(),
-        };
-        let mut flags = self.items.flags();
+        let back = self.hold_back::<A>();
+        // In this order: the room may be what the last receiver left, by dropping the items.
+        let (count, flags) = (back.room(wanted, self.limit), self.items.flags());
         if flags.is_gone() {
             drop(back);
             return Err(self.refuse_for_good::<A>());
         }
         let is_unasked = !A::IS_SOLE && self.is_rendezvous() && !will_wait && !flags.is_waiting();
-        let count = if is_unasked {
-            0
-        } else {
-            back.room(wanted, self.limit)
-        };
-        if count == 0 {
+        if count == 0 || is_unasked {
             drop(back);
             self.items.end_naps();
             return Err(Refusal::NotNow);
@@ -115,15 +119,44 @@ impl<T> Channel<T> {
         drop(back);
         spin::note_send();
         if A::IS_SOLE {
-            flags = self.items.flags_after_sole_change();
-            if flags.is_gone() {
-                self.discard();
-            }
+            self.announce_sole_put(count);
+        } else if flags.is_waiting() {
+            self.items.ring(count);
+        }
+        Ok(result)
+    }
+
+    #[inline(always)]
+    fn announce_sole_put(&self, count: usize) {
+        let flags = self.items.flags_after_sole_change();
+        if flags.is_gone() {
+            self.discard();
         }
         if flags.is_waiting() {
             self.items.ring(count);
         }
-        Ok(result)
+    }
+
+    /// The usual way in a stream: there is room for sure, and nobody to wake. Otherwise it hands
+    /// the item back.
+    #[inline(always)]
+    pub(super) fn put_quickly<A: Access>(&self, item: T) -> Result<(), T> {
+        let back = self.hold_back::<A>();
+        let is_calm = match A::IS_SOLE {
+            true => self.items.allows_hurry(),
+            false => self.items.flags().is_calm(),
+        };
+        if !is_calm || back.most_items() >= self.quick_limit {
+            std::hint::cold_path();
+            return Err(item);
+        }
+        back.put(item);
+        drop(back);
+        spin::note_send();
+        if A::IS_SOLE {
+            self.announce_sole_put(1);
+        }
+        Ok(())
     }
 
     #[cold]
@@ -164,15 +197,14 @@ impl<T> Channel<T> {
             true => unsafe { self.queue.own_front() },
             false => self.queue.lock_front(),
         };
-        let mut flags = self.room.flags();
+        let flags = self.room.flags();
         let Some((taken, count)) = take(&front) else {
             return (None, flags);
         };
         drop(front);
-        if A::IS_SOLE && self.limit != UNBOUNDED {
-            flags = self.room.flags_after_sole_change();
-        }
-        if flags.is_waiting() {
+        if A::IS_SOLE {
+            self.announce_sole_take(count);
+        } else if flags.is_waiting() {
             // On a rendezvous, one of the senders waits to hear that its item was taken.
             (self.room).ring(if self.is_rendezvous() {
                 usize::MAX
@@ -181,6 +213,13 @@ impl<T> Channel<T> {
             });
         }
         (Some(taken), flags)
+    }
+
+    #[inline(always)]
+    fn announce_sole_take(&self, count: usize) {
+        if self.limit != UNBOUNDED && self.room.flags_after_sole_change().is_waiting() {
+            self.room.ring(count);
+        }
     }
 
     #[inline(always)]
@@ -198,7 +237,17 @@ impl<T> Channel<T> {
 
     #[inline(always)]
     pub(super) fn try_receive<A: Access>(&self) -> Result<T, Refusal> {
-        self.try_take::<A, T>(|front| Some((front.take(self.limit)?, 1)))
+        // SAFETY: as in `take_once`.
+        if A::IS_SOLE
+            && let Some(item) = unsafe { self.queue.own_front() }.take_known()
+        {
+            self.announce_sole_take(1);
+            return Ok(item);
+        }
+        self.try_take::<A, T>(
+            #[inline(always)]
+            |front| Some((front.take(self.limit)?, 1)),
+        )
     }
 
     #[inline(always)]

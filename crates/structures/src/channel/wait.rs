@@ -3,8 +3,11 @@
 use super::bell::{Bell, Listener};
 use super::sleeper::Sleeper;
 use super::spin::spin;
+use crate::sync::MODEL_CHECKING;
 use std::time::{Duration, Instant};
 
+/// Time for the last store of a hurried end to arrive, so that the alarm is hardly ever needed.
+const PAUSES_FOR_A_STORE: u32 = 32;
 /// When a listener that a hurried end may have missed looks again. A store reaches other cores
 /// far sooner, but the language promises no time, so it goes on at ever longer intervals.
 const SECOND_LOOK: Duration = Duration::from_millis(1);
@@ -39,6 +42,9 @@ pub(super) fn sleep<R>(
     let (sleeper, mut next_look) = (Sleeper::this_thread(), SECOND_LOOK);
     loop {
         let place = bell.listen(Listener::Thread(sleeper.clone()));
+        if place.may_be_missed && !MODEL_CHECKING {
+            (0..PAUSES_FOR_A_STORE).for_each(|_| std::hint::spin_loop());
+        }
         if let outcome @ Some(_) = attempt() {
             return outcome;
         }

@@ -9,7 +9,11 @@ use std::ops::Deref;
 
 /// Pauses after a first conflict, about a microsecond. Meanwhile the winner has the cache
 /// lines to itself, which gets far more done than passing them back and forth.
-const FIRST_PAUSES: u32 = if MODEL_CHECKING { 0 } else { 64 };
+const FIRST_PAUSES: u32 = 64;
+/// A winner that passes this many items meanwhile does little else, so a second thread would
+/// add nothing, and it is left alone for longer.
+const FLAT_OUT_ITEMS: u64 = 32;
+const FURTHER_PAUSES: u32 = 256;
 
 const LOCKED: u64 = 1;
 
@@ -81,11 +85,21 @@ impl<T> End<T> {
         let _ = self.line.holder.fetch_update(SeqCst, Relaxed, forget);
     }
 
+    fn leave_to_the_winner(&self) {
+        let before = self.count(Relaxed);
+        (0..FIRST_PAUSES).for_each(|_| std::hint::spin_loop());
+        if self.count(Relaxed) - before >= FLAT_OUT_ITEMS {
+            (0..FURTHER_PAUSES).for_each(|_| std::hint::spin_loop());
+        }
+    }
+
     #[cold]
     fn lock_contended(&self) {
         let (holder, mut waiter) = (&self.line.holder, Waiter::default());
         loop {
-            (0..FIRST_PAUSES).for_each(|_| std::hint::spin_loop());
+            if !MODEL_CHECKING {
+                self.leave_to_the_winner();
+            }
             waiter.wait();
             if holder.load(Relaxed) != LOCKED && holder.swap(LOCKED, SeqCst) != LOCKED {
                 return;
@@ -94,7 +108,7 @@ impl<T> End<T> {
     }
 
     #[inline(always)]
-    pub(super) fn count(&self, order: Ordering) -> u64 {
+    pub(crate) fn count(&self, order: Ordering) -> u64 {
         self.line.count.load(order)
     }
 

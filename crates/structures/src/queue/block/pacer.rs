@@ -21,6 +21,9 @@ const LEAST_CAPACITY: u64 = 256;
 /// Finds that go unpaced after a wait in vain. The most makes such waits cost 1 ns a find.
 const LEAST_RESPITE: u32 = 4;
 const MOST_RESPITE: u32 = 4096;
+/// After so long a time between finds, the next few do not even read the clock.
+const IDLE_NS: u64 = 8 * INTERVAL_NS;
+const IDLE_RESPITE: u32 = 16;
 
 /// Used by the holder of its end.
 pub(super) struct Pacer {
@@ -63,6 +66,18 @@ impl Pacer {
         capacity: u64,
         look: impl FnOnce() -> u64,
     ) -> u64 {
+        self.pace_by(now_ns, seen, found, capacity, look)
+    }
+
+    #[inline(always)]
+    fn pace_by(
+        &self,
+        now_ns: impl Fn() -> u64,
+        seen: u64,
+        found: u64,
+        capacity: u64,
+        look: impl FnOnce() -> u64,
+    ) -> u64 {
         match self.unpaced_finds_left.load(Relaxed) {
             // WebAssembly may have no clock.
             _ if capacity < LEAST_CAPACITY || cfg!(target_family = "wasm") => {}
@@ -90,6 +105,9 @@ impl Pacer {
         let interval = INTERVAL_NS.min(capacity);
         let (now, due) = (now_ns(), self.next_look_ns.load(Relaxed));
         let wait = due.saturating_sub(now);
+        if now > due + IDLE_NS {
+            self.unpaced_finds_left.store(IDLE_RESPITE, Relaxed);
+        }
         if wait < interval / 4 || found - seen >= capacity / 2 {
             self.next_look_ns.store(now + interval, Relaxed);
             return found;
@@ -112,5 +130,40 @@ impl Pacer {
         self.expects_more.store(false, Relaxed);
         self.unpaced_finds_left.store(respite, Relaxed);
         self.respite.store(MOST_RESPITE.min(4 * respite), Relaxed);
+    }
+}
+
+#[cfg(all(test, not(perjoule_loom)))]
+mod tests {
+    use super::*;
+    use std::cell::Cell;
+
+    const FINDS: usize = 100_000;
+
+    /// How many finds, 100 ns apart, waited. A wait gathers `gathered` items, and the other
+    /// thread `pauses` after each find or does not.
+    fn waits(pacer: &Pacer, capacity: u64, gathered: u64, pauses: bool) -> usize {
+        let clock = Cell::new(pacer.next_look_ns.load(Relaxed));
+        let tick = || clock.replace(clock.get() + 100);
+        let waited = |_: &usize| {
+            let has_looked = Cell::new(false);
+            let look = || (has_looked.set(true), 1 + gathered).1;
+            pacer.pace_by(tick, 0, 1, capacity, look);
+            if pauses {
+                pacer.note_nothing_new();
+            }
+            has_looked.get()
+        };
+        (0..FINDS).filter(waited).count()
+    }
+
+    #[test]
+    fn a_stream_is_paced_and_an_exchange_of_items_or_windows_hardly_ever() {
+        let pacer = Pacer::new();
+        for (gathered, pauses) in [(0, true), (0, false), (3, false), (100, true)] {
+            assert!(waits(&pacer, u64::MAX, gathered, pauses) < FINDS / 2000);
+            assert!(waits(&pacer, u64::MAX, 100, false) > FINDS * 9 / 10);
+        }
+        assert_eq!(waits(&pacer, 100, 50, false), 0);
     }
 }

@@ -68,10 +68,16 @@ impl<T> Back<'_, T> {
         self.1.count.load(Relaxed)
     }
 
+    /// A bound on the queue's length that needs no look at the front.
+    #[inline(always)]
+    pub(crate) fn most_items(&self) -> u64 {
+        self.count() - self.1.known.load(Relaxed)
+    }
+
     /// How many of `wanted` more items fit in `capacity`. It is 0 only if the queue was full.
     #[inline(always)]
     pub(crate) fn room(&self, wanted: usize, capacity: u64) -> usize {
-        let room = || capacity - (self.count() - self.1.known.load(Relaxed));
+        let room = || capacity - self.most_items();
         if room() < wanted as u64 {
             std::hint::cold_path();
             self.0.back.look_at(&self.0.front, room() == 0, capacity);
@@ -163,10 +169,18 @@ impl<T> Front<'_, T> {
 
     #[inline(always)]
     pub(crate) fn take(&self, capacity: u64) -> Option<T> {
+        if self.known_items() == 0 && !self.0.front.look_at(&self.0.back, true, capacity) {
+            return None;
+        }
+        self.take_known()
+    }
+
+    /// The next item, if that needs no look at the back.
+    #[inline(always)]
+    pub(crate) fn take_known(&self) -> Option<T> {
         let count = self.count();
-        if count == self.1.known.load(Relaxed)
-            && !self.0.front.look_at(&self.0.back, true, capacity)
-        {
+        if count == self.1.known.load(Relaxed) {
+            std::hint::cold_path();
             return None;
         }
         // SAFETY: `count` is the next number, and the back has published it.
