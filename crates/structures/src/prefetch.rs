@@ -21,3 +21,16 @@ pub(crate) fn prefetch<T>(start: *const T, count: usize) {
         }
     }
 }
+
+/// As [`prefetch`], but only as far as the second-level cache, which can await more lines at once.
+#[inline(always)]
+pub(crate) fn prefetch_many<T>(start: *const T, count: usize) {
+    #[cfg(all(target_arch = "x86_64", not(miri)))]
+    for line in 0..count {
+        let address = start.cast::<i8>().wrapping_add(line * 64);
+        // SAFETY: a prefetch cannot fault and has no visible effect; SSE is part of x86-64.
+        unsafe { std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address) };
+    }
+    #[cfg(not(all(target_arch = "x86_64", not(miri))))]
+    prefetch(start, count);
+}

@@ -137,11 +137,17 @@ impl<'t, K, V> Inner<'t, K, V> {
     #[inline(always)]
     pub(super) fn prefetch_if_cold(self, level: u8, height: u8) {
         if level == 1 && height >= COLD_FROM_HEIGHT {
-            prefetch(
-                &self.body().fan,
-                (size_of::<Fan>() + size_of::<[usize; FANOUT]>()) / 64,
-            );
+            // The summary is read at once anyway.
+            let bytes = size_of::<[u64; FANOUT]>() + size_of::<[usize; FANOUT]>();
+            prefetch(&self.body().fan.heads, bytes / 64);
         }
+    }
+
+    /// Starts loading two lines of heads and of children, from those at `index` on.
+    #[inline(always)]
+    pub(super) fn prefetch_from(self, index: usize) {
+        prefetch(self.heads().words.as_ptr().wrapping_add(index), 2);
+        prefetch(self.body().children.as_ptr().wrapping_add(index), 2);
     }
 
     /// The line to search for `head`, with the loading of it and its children begun.
@@ -338,7 +344,7 @@ impl<'t, K, V> LockedInner<'t, K, V> {
         }
         self.set_child(index + 1, right);
         let head = self.head_of_separator(prober, &separator);
-        self.heads().insert(len - 1, index, head);
+        self.heads().insert(len - 1, index, head, Simd::Portable);
         let left_over = (index..len).fold(separator.key, |key, slot| self.replace_key(slot, key));
         debug_assert!(left_over.is_none());
         self.finish_update(prober, len + 1);
@@ -347,7 +353,7 @@ impl<'t, K, V> LockedInner<'t, K, V> {
     /// Removes the child after `index`, which child `index` absorbs, and their separator.
     pub(super) fn remove_after(&mut self, prober: &Prober<K>, index: usize) -> Separator<K> {
         let (len, head) = (self.len(), self.head_after(index));
-        self.heads().remove(len - 1, index);
+        self.heads().remove(len - 1, index, Simd::Portable);
         for slot in index + 1..len - 1 {
             self.set_child(slot, self.child(slot + 1));
         }

@@ -4,8 +4,10 @@
 //! of a whole word. Lane 0 is a word's low bits. Unused lanes hold all ones,
 //! which no search counts as smaller, so searches need no length.
 
+use super::line::Simd;
 use crate::sync::atomic::AtomicU64;
 use crate::sync::atomic::Ordering::Relaxed;
+use std::ops::RangeInclusive;
 
 /// The size of a lane. The discriminant is the log2 of its bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -92,7 +94,10 @@ impl<'a> Lanes<'a> {
 
     /// Puts `lane` at `index`, moving lanes `index..len` up by one.
     #[inline(always)]
-    pub(super) fn insert(self, len: usize, index: usize, lane: u64) {
+    pub(super) fn insert(self, len: usize, index: usize, lane: u64, simd: Simd) {
+        if self.width == Width::U64 && (index == len || self.shift(index..=len, true, simd)) {
+            return self.words[index].store(lane, Relaxed);
+        }
         let bits = self.width.bits();
         let (first, bit) = self.width.position(index);
         let (last, _) = self.width.position(len);
@@ -110,7 +115,10 @@ impl<'a> Lanes<'a> {
 
     /// Takes out the lane at `index`, moving lanes `index + 1..len` down by one.
     #[inline(always)]
-    pub(super) fn remove(self, len: usize, index: usize) {
+    pub(super) fn remove(self, len: usize, index: usize, simd: Simd) {
+        if self.width == Width::U64 && self.shift(index..=len - 1, false, simd) {
+            return self.words[len - 1].store(u64::MAX, Relaxed);
+        }
         let bits = self.width.bits();
         let (first, bit) = self.width.position(index);
         let (last, _) = self.width.position(len - 1);
@@ -124,6 +132,20 @@ impl<'a> Lanes<'a> {
         let old = self.words[first].load(Relaxed);
         let moved = old.unbounded_shr(bits) & !below;
         self.words[first].store(old & below | moved | carry, Relaxed);
+    }
+
+    /// Moves `words` up or down by one among themselves, if `simd` can. Only the holder of the
+    /// node's latch changes lanes.
+    #[inline(always)]
+    fn shift(self, words: RangeInclusive<usize>, is_up: bool, simd: Simd) -> bool {
+        let words = &self.words[words];
+        let (first, moved) = (words.as_ptr().cast_mut(), words.len().saturating_sub(1));
+        let (from, to) = match is_up {
+            true => (first, first.wrapping_add(1)),
+            false => (first.wrapping_add(1), first),
+        };
+        // SAFETY: both ranges lie within the slice, whose atomics may be written through it.
+        unsafe { simd.shift(from, to, moved) }
     }
 
     /// The lanes from `index` on, which must be the first of a word.

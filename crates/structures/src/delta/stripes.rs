@@ -19,54 +19,48 @@ struct Stripe {
 }
 
 pub(super) struct Stripes {
-    /// Used while the tree is one leaf, on which writers meet anyway.
-    first_count: CachePadded<AtomicIsize>,
+    /// Unset until the tree first has an inner node. Until then its one leaf has the count,
+    /// and writers pass one cache line fewer between them.
     all: OnceLock<Box<[CachePadded<Stripe>]>>,
 }
 
 impl Stripes {
     pub(super) const fn new() -> Self {
         Self {
-            first_count: CachePadded::new(AtomicIsize::new(0)),
             all: OnceLock::new(),
         }
     }
 
+    /// The caller holds the latch of the leaf that changed.
     #[inline]
     pub(super) fn add(&self, amount: isize) {
-        match self.all.get().and_then(|all| all.get(NUMBER.get())) {
+        let Some(all) = self.all.get() else { return };
+        match all.get(NUMBER.get()) {
             Some(stripe) => {
                 let count = &stripe.own_count;
                 count.store(count.load(Relaxed).wrapping_add(amount), Relaxed);
             }
-            None => self.add_atomically(amount),
+            None => add_atomically(all, amount),
         }
     }
 
-    fn add_atomically(&self, amount: isize) {
-        let count = match self.all.get() {
-            Some(all) => &stripe_of_thread(all).shared_count,
-            None => &self.first_count,
-        };
-        count.fetch_add(amount, Relaxed);
+    /// Starts counting at `count`, unless that has happened. It must precede the tree's first
+    /// inner node, and no leaf may change meanwhile.
+    pub(super) fn start_at(&self, count: usize) {
+        self.all.get_or_init(|| {
+            let all: Box<[CachePadded<Stripe>]> =
+                (0..stripe_count()).map(|_| Default::default()).collect();
+            all[0].shared_count.store(count as isize, Relaxed);
+            all
+        });
     }
 
-    /// Must precede the tree's first inner node.
-    pub(super) fn spread(&self) {
-        self.spread_out();
-    }
-
-    #[inline]
-    fn spread_out(&self) -> &[CachePadded<Stripe>] {
-        (self.all).get_or_init(|| (0..stripe_count()).map(|_| Default::default()).collect())
-    }
-
-    /// Exact when no update is under way.
-    pub(super) fn sum(&self) -> usize {
-        let stripes = self.all.get().into_iter().flatten();
+    /// Exact when no update is under way. `None` before counting has started.
+    pub(super) fn sum(&self) -> Option<usize> {
+        let stripes = self.all.get()?.iter();
         let counts = stripes.flat_map(|stripe| [&stripe.own_count, &stripe.shared_count]);
         let add = |sum: isize, count: &AtomicIsize| sum.wrapping_add(count.load(Relaxed));
-        counts.fold(self.first_count.load(Relaxed), add).max(0) as usize
+        Some(counts.fold(0, add).max(0) as usize)
     }
 
     #[inline(always)]
@@ -98,7 +92,12 @@ impl Searcher<'_> {
     #[inline]
     pub(super) fn announce(&mut self) {
         if self.announced.is_none() {
-            let searchers = &stripe_of_thread(self.stripes.spread_out()).searchers;
+            let all = self
+                .stripes
+                .all
+                .get()
+                .expect("separators lie in inner nodes");
+            let searchers = &stripe_of_thread(all).searchers;
             searchers.fetch_add(1, SeqCst);
             self.announced = Some(searchers);
         }
@@ -112,6 +111,12 @@ impl Drop for Searcher<'_> {
             searchers.fetch_sub(1, Release);
         }
     }
+}
+
+fn add_atomically(all: &[CachePadded<Stripe>], amount: isize) {
+    stripe_of_thread(all)
+        .shared_count
+        .fetch_add(amount, Relaxed);
 }
 
 /// A power of two. A pinned caller sees one CPU, hence the floor.

@@ -21,6 +21,8 @@ struct Registration {
     image: unsafe fn(*const (), &mut Image),
     /// The image's first 16 bytes, which come back in registers.
     start: unsafe fn(*const ()) -> u128,
+    /// The first 8 bytes of the image, or all of a shorter one, as a number.
+    number: unsafe fn(*const ()) -> u64,
 }
 
 /// A registration in the list that the program builds before `main`.
@@ -69,6 +71,7 @@ impl Registration {
         /// # Safety
         ///
         /// As for `image`.
+        #[inline]
         unsafe fn start<K: Part>(key: *const ()) -> u128 {
             let mut written = Image::EMPTY;
             // SAFETY: the contract is the same.
@@ -77,11 +80,21 @@ impl Registration {
             u128::from_be_bytes(first)
         }
 
+        /// # Safety
+        ///
+        /// As for `image`.
+        unsafe fn number<K: Part>(key: *const ()) -> u64 {
+            // SAFETY: the contract is the same.
+            let first = (unsafe { start::<K>(key) } >> 64) as u64;
+            first.unbounded_shr(64 - 8 * K::BYTES.min(8) as u32)
+        }
+
         Self {
             key_type: TypeId::of::<K>(),
             bytes: K::BYTES,
             image: image::<K>,
             start: start::<K>,
+            number: number::<K>,
         }
     }
 }
@@ -108,7 +121,8 @@ impl<K> Code<K> {
 
     #[inline(always)]
     pub(super) fn number(&self, key: &K) -> u64 {
-        ((self.start(key) >> 64) as u64).unbounded_shr(64 - 8 * self.0.bytes as u32)
+        // SAFETY: `find` compared the types.
+        unsafe { (self.0.number)(ptr::from_ref(key).cast()) }
     }
 
     #[inline(always)]

@@ -17,10 +17,12 @@ pub(super) mod image;
 pub(super) mod integer;
 mod prefix;
 mod probe;
+mod short;
 mod stored;
 
 pub(super) use prefix::Prefix;
 pub(super) use probe::{Probe, Prober, Spelling};
+pub(super) use short::Short;
 pub(super) use stored::{Stored, View};
 
 use super::primitive::Number;

@@ -15,6 +15,11 @@ pub(in crate::delta) struct Prefix {
 }
 
 impl Prefix {
+    #[inline(always)]
+    pub(in crate::delta) fn is_empty(&self) -> bool {
+        self.len.load(Relaxed) == 0
+    }
+
     /// The head of a byte string: 0 or all ones if it sorts before or after
     /// everything with this prefix, else the 8 bytes that follow the prefix.
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -45,6 +50,10 @@ impl Prefix {
     #[inline(always)]
     pub(super) fn head_from_start(&self, start: u128) -> Option<u64> {
         let len = self.len.load(Relaxed);
+        // While this branch is foreseen, the search need not wait for the prefix.
+        if len == 0 {
+            return Some(((start >> 64) as u64).clamp(1, u64::MAX - 1));
+        }
         if len > 8 {
             return None;
         }
@@ -72,7 +81,12 @@ impl Prefix {
     /// Whether a result of [`Self::head_of`] belongs to just one string of `bytes` bytes.
     #[inline]
     pub(super) fn tells_apart(&self, head: u64, bytes: usize) -> bool {
-        bytes <= self.len.load(Relaxed) + 8 && (2..u64::MAX - 1).contains(&head)
+        (bytes <= self.len.load(Relaxed) + 8) & (2..u64::MAX - 1).contains(&head)
+    }
+
+    /// Whether two images lie so far apart that their first 8 bytes will do for those between.
+    pub(in crate::delta) fn is_needless(least: &[u8], greatest: &[u8]) -> bool {
+        word_at(greatest, 0).saturating_sub(word_at(least, 0)) >= 1 << 40
     }
 
     /// Becomes what two strings share. Returns whether that is a change.

@@ -3,7 +3,7 @@
 use super::bytes::{bytes_of, is_bytes};
 use super::code::Code;
 use super::image::Image;
-use super::{Prefix, Stored, integer, is_exact, max_head};
+use super::{Prefix, Short, Stored, integer, is_exact, max_head};
 use crate::delta::line::Simd;
 use crate::delta::primitive::downcast;
 use std::borrow::Borrow;
@@ -89,6 +89,15 @@ impl<K: Borrow<Q> + Ord, Q: Ord + ?Sized> Probe<'_, K, Q> {
         match self.guide {
             Guide::Head { head, .. } => Some(head),
             Guide::Bytes(bytes) if is_bytes::<K>() => Some(prefix().head_of(bytes)),
+            _ => None,
+        }
+    }
+
+    /// The head in every node, if no other key has it.
+    #[inline(always)]
+    pub(in crate::delta) fn whole_head(&self) -> Option<u64> {
+        match self.guide {
+            Guide::Head { head, whole: true } => Some(head),
             _ => None,
         }
     }
@@ -201,6 +210,35 @@ impl<K> Prober<K> {
         self.code()
             .filter(|code| code.is_number())
             .map(|code| code.number(key))
+    }
+
+    #[inline(always)]
+    pub(in crate::delta) fn short<'a>(&'a self, key: &'a K) -> Option<Short<'a, K>> {
+        self.short_code().map(|code| Short::new(key, code))
+    }
+
+    /// The head of a short key in a node with no prefix. If that is 1 or all ones but one,
+    /// this may be 0 or all ones instead.
+    #[inline(always)]
+    pub(in crate::delta) fn unprefixed_head(&self, key: &K) -> Option<u64> {
+        self.short_code().map(|code| code.number(key))
+    }
+
+    /// Whether keys are [`Short`].
+    #[inline(always)]
+    pub(in crate::delta) fn has_short_images(&self) -> bool {
+        self.short_code().is_some()
+    }
+
+    #[inline(always)]
+    fn short_code(&self) -> Option<&Code<K>> {
+        self.code()
+            .filter(|code| !std::mem::needs_drop::<K>() && matches!(code.bytes(), 9..=16))
+    }
+
+    /// Whether a key has one head in all nodes, or at least in all that have no [`Prefix`].
+    pub(in crate::delta) fn has_absolute_heads(&self) -> bool {
+        is_exact::<K>() || self.code().is_some_and(Code::is_number) || self.has_short_images()
     }
 
     /// Whether the order of heads rests on a list of fields.

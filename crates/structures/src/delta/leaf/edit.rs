@@ -1,9 +1,11 @@
 //! Changing the entries of one leaf. No code of the user's runs halfway through a change.
 
+use super::bitmap::BITS;
+use super::column::Column;
 use super::{LockedLeaf, Shape, Storage, value_of_word};
 use crate::delta::key::{Prober, Stored, integer, is_exact};
 use crate::delta::lanes::Width;
-use crate::delta::line::LINE_WORDS;
+use crate::delta::line::{LINE_WORDS, Simd};
 use crate::delta::node::Bounds;
 use crate::delta::primitive::to_bits;
 use crate::sync::atomic::Ordering::Relaxed;
@@ -20,19 +22,29 @@ impl<K, V> LockedLeaf<'_, K, V> {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(in crate::delta) fn insert(&mut self, index: usize, head: u64, key: K, value: V) {
+    pub(in crate::delta) fn insert(
+        &mut self,
+        index: usize,
+        head: u64,
+        (key, value): (K, V),
+        simd: Simd,
+    ) {
         let (len, offset) = (self.len(), self.offset_of(head));
         self.with_width(
             #[inline(always)]
             |width| {
-                assert!(index <= len && len < Shape::<K, V>::capacity(width));
-                self.lanes(width).insert(len, index, offset);
-                if Shape::<K, V>::storage() == Storage::Words {
-                    self.value_words(width).insert(len, index, to_bits(&value));
+                if let Some(bitmap) = self.bitmap(width) {
+                    return bitmap.flip(offset as usize, true);
                 }
+                assert!(index <= len && len < Shape::<K, V>::capacity(width));
+                self.lanes(width).insert(len, index, offset, simd);
                 // An entry at the end changes the summary only if it completes a line.
                 if index < len || (len + 1).is_multiple_of(LINE_WORDS * width.per_word()) {
                     self.summarise(width);
+                }
+                if Shape::<K, V>::storage() == Storage::Words {
+                    self.value_words(width)
+                        .insert(len, index, to_bits(&value), simd);
                 }
             },
         );
@@ -40,21 +52,21 @@ impl<K, V> LockedLeaf<'_, K, V> {
         // initialised slots, and the assertion showed that there is one more.
         unsafe {
             if !is_exact::<K>() {
-                insert_at(self.key_column(), len, index, Stored::new(key));
+                Column::of_keys(self.key_column(), simd).insert(len, index, Stored::new(key));
             }
             if Shape::<K, V>::storage() == Storage::Columns {
-                insert_at(self.value_column(), len, index, value);
+                Column::of_values(self.value_column()).insert(len, index, value);
             }
             self.set_len(len + 1);
         }
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(in crate::delta) fn remove(&mut self, index: usize) -> (Stored<K>, V) {
+    pub(in crate::delta) fn remove(&mut self, index: usize, simd: Simd) -> (Stored<K>, V) {
         // SAFETY: the value is moved out once, and then its slot goes.
         unsafe {
             let value = self.move_value_out(index);
-            (self.remove_key(index), value)
+            (self.remove_key(index, simd), value)
         }
     }
 
@@ -64,17 +76,22 @@ impl<K, V> LockedLeaf<'_, K, V> {
     ///
     /// The value must have been moved out.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(in crate::delta) unsafe fn remove_key(&mut self, index: usize) -> Stored<K> {
+    pub(in crate::delta) unsafe fn remove_key(&mut self, index: usize, simd: Simd) -> Stored<K> {
         let len = self.len();
         assert!(index < len);
         let head = self.with_width(
             #[inline(always)]
             |width| {
+                if let Some(bitmap) = self.bitmap(width) {
+                    let offset = bitmap.select(index);
+                    bitmap.flip(offset, false);
+                    return self.low() + offset as u64;
+                }
                 let head = self.low() + self.lanes(width).get(index);
-                self.lanes(width).remove(len, index);
+                self.lanes(width).remove(len, index, simd);
                 self.summarise(width);
                 if Shape::<K, V>::storage() == Storage::Words {
-                    self.value_words(width).remove(len, index);
+                    self.value_words(width).remove(len, index, simd);
                 }
                 head
             },
@@ -84,13 +101,13 @@ impl<K, V> LockedLeaf<'_, K, V> {
         unsafe {
             self.set_len(len - 1);
             if Shape::<K, V>::storage() == Storage::Columns {
-                close_gap(self.value_column(), len, index);
+                Column::of_values(self.value_column()).close_gap(len, index);
             }
             if is_exact::<K>() {
                 return Stored::new(integer::key_of(head));
             }
             let key = self.key_column().add(index).read();
-            close_gap(self.key_column(), len, index);
+            Column::of_keys(self.key_column(), simd).close_gap(len, index);
             key
         }
     }
@@ -203,6 +220,11 @@ impl<K, V> LockedLeaf<'_, K, V> {
         self.with_width(
             #[inline(always)]
             |width| {
+                if let Some(bitmap) = leaf.bitmap(width) {
+                    let offsets = bitmap.within(0..BITS).rev().take(len);
+                    let keys = offsets.map(|offset| integer::key_of(low + offset as u64));
+                    return stack.extend(keys.map(|key| (key, value_of_word::<K, V>(0))));
+                }
                 assert!(len <= Shape::<K, V>::capacity(width));
                 stack.extend((0..len).rev().map(|index| {
                     let (lane, word) = leaf.packed_entry(width, index);
@@ -223,9 +245,13 @@ impl<K, V> LockedLeaf<'_, K, V> {
     }
 
     /// Writes the lanes, value words and summary anew, for the current bounds. The first
-    /// `kept` entries stay as they are, which needs the same width and a whole number of words.
+    /// `kept` entries stay as they are, which needs the same form and a whole number of words.
     pub(super) fn encode(&mut self, kept: usize, heads: &[u64], value_words: &[u64]) {
-        let width = Width::for_span(self.high() - self.low());
+        let span = self.high() - self.low();
+        if Shape::<K, V>::is_bitmap(span) {
+            return self.encode_bitmap(kept, heads);
+        }
+        let width = Width::for_span(span);
         assert!(kept + heads.len() <= Shape::<K, V>::capacity(width));
         self.header().width.store(width as u8, Relaxed);
         self.rescale_summary();
@@ -242,25 +268,4 @@ impl<K, V> LockedLeaf<'_, K, V> {
             },
         );
     }
-}
-
-/// # Safety
-///
-/// `column` must have `len` initialised slots and room for another; `index <= len`.
-#[inline(always)]
-unsafe fn insert_at<T>(column: *mut T, len: usize, index: usize, item: T) {
-    // SAFETY: all slots touched are within `len + 1`.
-    unsafe {
-        ptr::copy(column.add(index), column.add(index + 1), len - index);
-        column.add(index).write(item);
-    }
-}
-
-/// # Safety
-///
-/// `column` must have `len` slots, and what was at `index` is overwritten; `index < len`.
-#[inline(always)]
-unsafe fn close_gap<T>(column: *mut T, len: usize, index: usize) {
-    // SAFETY: all slots touched are within `len`.
-    unsafe { ptr::copy(column.add(index + 1), column.add(index), len - index - 1) };
 }

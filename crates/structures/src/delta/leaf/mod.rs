@@ -2,14 +2,20 @@
 //!
 //! The offsets take 16, 32 or 64 bits, the least that the leaf's range allows, so
 //! a leaf of close integers holds four times as many. The range, and with it the
-//! width, changes only when entries move between neighbours.
+//! width, changes only when entries move between neighbours. In a set, the
+//! shortest ranges get a `bitmap` in place of offsets.
 
+mod bitmap;
+mod column;
 mod edit;
+mod glimpse;
 mod pair;
 mod search;
 mod shape;
 mod sight;
 
+pub(super) use bitmap::SetBits;
+pub(super) use column::can_glimpse;
 pub(super) use pair::Pair;
 pub(super) use shape::{Shape, Storage};
 pub(super) use sight::{Run, Sighting, Snapshot};
@@ -75,6 +81,11 @@ impl<'t, K, V> Leaf<'t, K, V> {
     }
 
     #[inline(always)]
+    fn has_wide_lanes(self) -> bool {
+        self.header().width.load(Relaxed) == Width::U64 as u8
+    }
+
+    #[inline(always)]
     fn with_width<R>(self, body: impl FnOnce(Width) -> R) -> R {
         Width::specialise(self.header().width.load(Relaxed), body)
     }
@@ -109,7 +120,19 @@ impl<'t, K, V> Leaf<'t, K, V> {
     /// Needs the latch, or the whole tree.
     #[inline]
     pub(super) fn head_at(self, index: usize) -> u64 {
-        self.low() + self.lanes(self.width()).get(index)
+        let width = self.width();
+        match self.bitmap(width) {
+            Some(bitmap) => self.low() + bitmap.select(index) as u64,
+            None => self.low() + self.lanes(width).get(index),
+        }
+    }
+
+    /// The most entries that the leaf can have, in its present range.
+    #[inline(always)]
+    pub(super) fn capacity(self) -> usize {
+        let width = self.width();
+        self.bitmap(width)
+            .map_or(Shape::<K, V>::capacity(width), |_| bitmap::BITS)
     }
 
     /// The lane and value word at `index`. Without the latch, they mean

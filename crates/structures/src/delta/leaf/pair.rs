@@ -3,13 +3,15 @@
 //! Splitting, sharing and merging are all this one move: a split starts with an
 //! empty right leaf, and a merge ends with one.
 
+use super::bitmap::BITS;
+use super::column::Column;
 use super::shape::MAX_ENTRIES;
 use super::{LockedLeaf, Shape, Storage};
 use crate::delta::key::{Prober, is_exact, max_head};
 use crate::delta::lanes::Width;
+use crate::delta::line::Simd;
 use crate::delta::node::{Bounds, Separator};
 use std::mem::MaybeUninit;
-use std::ptr;
 
 pub(in crate::delta) struct Pair<'t, K, V> {
     pub(in crate::delta) left: LockedLeaf<'t, K, V>,
@@ -72,13 +74,21 @@ impl<K, V> Pair<'_, K, V> {
             [MaybeUninit::uninit(); MAX_ENTRIES],
         );
         let has_words = Shape::<K, V>::storage() == Storage::Words;
+        // Only repacking moves as many entries as bitmaps can have.
+        let mut many_heads = Vec::new();
         let mut decoded = Decoded {
-            heads: zeroed(&mut heads[..len - kept]),
+            heads: match heads.get_mut(..len - kept) {
+                Some(heads) => zeroed(heads),
+                None => {
+                    many_heads.resize(len - kept, 0);
+                    &mut many_heads
+                }
+            },
             value_words: zeroed(&mut value_words[..usize::from(has_words) * (len - kept)]),
         };
         decoded.read(&self.left, kept, 0);
         decoded.read(&self.right, 0, left_len - kept);
-        self.move_columns(cut);
+        self.move_columns(cut, prober.simd());
         decoded.write(
             prober,
             &mut self.left,
@@ -104,25 +114,33 @@ impl<K, V> Pair<'_, K, V> {
             .high
             .as_ref()
             .map_or(max_head::<K>(), |high| high.head);
-        match is_exact::<K>() && Width::for_span(high - self.left.low()) == self.left.width() {
+        let form = |high: u64| {
+            let span = high - self.left.low();
+            (Width::for_span(span), Shape::<K, V>::is_bitmap(span))
+        };
+        match is_exact::<K>() && form(high) == form(self.left.high()) {
             true => cut.min(self.left.len()) / Width::U16.per_word() * Width::U16.per_word(),
             false => 0,
         }
     }
 
-    fn move_columns(&mut self, cut: usize) {
+    fn move_columns(&mut self, cut: usize, simd: Simd) {
         let (left, right) = (&mut self.left, &mut self.right);
         let lens = (left.len(), right.len());
         let rest = lens.0 + lens.1 - cut;
-        assert!(cut.max(rest) <= Shape::<K, V>::capacity(Width::U16));
+        assert!(cut.max(rest) <= Shape::<K, V>::capacity_for_span(0));
         // SAFETY: both latches are held exclusively, the columns in use have `lens`
         // initialised slots, and their capacity, the same at any width, was checked.
         unsafe {
             if !is_exact::<K>() {
-                move_boundary(left.key_column(), right.key_column(), lens, cut);
+                let [left, right] = [left.key_column(), right.key_column()]
+                    .map(|slots| Column::of_keys(slots, simd));
+                left.move_boundary(right, lens, cut);
             }
             if Shape::<K, V>::storage() == Storage::Columns {
-                move_boundary(left.value_column(), right.value_column(), lens, cut);
+                let [left, right] =
+                    [left.value_column(), right.value_column()].map(Column::of_values);
+                left.move_boundary(right, lens, cut);
             }
             left.set_len(cut);
             right.set_len(rest);
@@ -145,6 +163,17 @@ impl Decoded<'_> {
             #[inline(always)]
             |width| {
                 let heads = &mut self.heads[range.clone()];
+                if let Some(bitmap) = leaf.bitmap(width) {
+                    let first = if heads.is_empty() {
+                        BITS
+                    } else {
+                        bitmap.select(kept)
+                    };
+                    for (head, offset) in heads.iter_mut().zip(bitmap.within(first..BITS)) {
+                        *head = leaf.low() + offset as u64;
+                    }
+                    return;
+                }
                 leaf.lanes(width)
                     .starting_at(kept)
                     .read_into(leaf.low(), heads);
@@ -187,25 +216,5 @@ impl Decoded<'_> {
             }
         }
         leaf.encode(kept, heads, self.value_words.get(range).unwrap_or_default());
-    }
-}
-
-/// Moves items between two arrays until the left one has `cut`, keeping their order.
-///
-/// # Safety
-///
-/// The arrays must be distinct, have `lens` initialised slots, and room for the result.
-unsafe fn move_boundary<T>(left: *mut T, right: *mut T, lens: (usize, usize), cut: usize) {
-    let (left_len, right_len) = lens;
-    // SAFETY: every range lies within an array's old or new length.
-    unsafe {
-        if let Some(moved) = left_len.checked_sub(cut) {
-            ptr::copy(right, right.add(moved), right_len);
-            ptr::copy_nonoverlapping(left.add(cut), right, moved);
-        } else {
-            let moved = cut - left_len;
-            ptr::copy_nonoverlapping(right, left.add(left_len), moved);
-            ptr::copy(right.add(moved), right, right_len - moved);
-        }
     }
 }

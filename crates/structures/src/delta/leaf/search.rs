@@ -4,19 +4,20 @@
 //! fields whose high bit is set. It may pick too early a line when those bits are
 //! equal; the search then moves on to the next.
 
+use super::bitmap::{BITS, LINE_BITS};
 use super::{LockedLeaf, Shape, Sighting, Storage};
 use crate::delta::key::{Probe, is_exact};
 use crate::delta::lanes::Width;
 use crate::delta::latch::Mode;
 use crate::delta::line::{LINE_WORDS, Simd};
 use crate::delta::node::{Leaf, Side};
-use crate::prefetch::prefetch;
+use crate::prefetch::{prefetch, prefetch_many};
 use crate::sync::atomic::Ordering::Relaxed;
 use std::borrow::Borrow;
 use std::ops::Range;
 
-const FIELD_ONES: u64 = 0x0001_0001_0001_0001;
-const FIELD_MAX: u64 = 0x7fff;
+pub(super) const FIELD_ONES: u64 = 0x0001_0001_0001_0001;
+pub(super) const FIELD_MAX: u64 = 0x7fff;
 const FIELDS: usize = 8;
 /// About as many lines as a core loads at once.
 const MOST_PREFETCHED: usize = 24;
@@ -83,16 +84,32 @@ impl<'t, K, V> Leaf<'t, K, V> {
         self.with_width(
             #[inline(always)]
             |width| {
-                let line = self.first_line(head.wrapping_sub(self.low()), width, simd);
+                let offset = head.wrapping_sub(self.low());
+                let line = match self.bitmap(width) {
+                    Some(_) => offset as usize % BITS / LINE_BITS,
+                    None => self.first_line(offset, width, simd),
+                };
                 prefetch(&self.lane_lines(width)[line], 1);
             },
         );
     }
 
+    /// Starts loading the small keys that an insertion or removal moves. Left until
+    /// the search is over, that would be a second round trip to memory.
+    #[inline(always)]
+    pub(in crate::delta) fn prefetch_for_move(self) {
+        if !is_exact::<K>() {
+            let lines = (Shape::<K, V>::capacity(Width::U64) * size_of::<K>()).div_ceil(64);
+            self.prefetch_header();
+            self.prefetch_lanes(Width::U64);
+            prefetch_many(self.key_column(), lines.min(MOST_PREFETCHED));
+        }
+    }
+
     /// Starts loading all that a scan of a packed leaf reads.
     #[inline(always)]
     pub(in crate::delta) fn prefetch_whole(self) {
-        prefetch(self.raw().as_ptr(), 1 + Shape::<K, V>::lines());
+        prefetch_many(self.raw().as_ptr(), 1 + Shape::<K, V>::lines());
     }
 
     /// Starts loading what a search by `Ord` alone reads, as far as that is a few lines.
@@ -135,6 +152,10 @@ impl<K, V, M: Mode> LockedLeaf<'_, K, V, M> {
         self.with_width(
             #[inline(always)]
             |width| {
+                if let Some(bitmap) = self.bitmap(width) {
+                    let start = bitmap.rank(offset as usize);
+                    return start..start + usize::from(bitmap.contains(offset as usize));
+                }
                 let (start, _) = self.search(offset, width, probe.simd);
                 let is_tie = |index| index < len && self.lanes(width).get(index) == offset;
                 if !is_tie(start) {

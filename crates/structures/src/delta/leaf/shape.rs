@@ -6,6 +6,7 @@
 //!
 //! Integer keys have no keyed header and no key column. [`Storage`] says where values are.
 
+use super::bitmap::BITS;
 use crate::delta::key::is_exact;
 use crate::delta::lanes::Width;
 use crate::delta::line::{LINE_WORDS, LINES};
@@ -15,7 +16,7 @@ use crate::sync::atomic::AtomicU64;
 use std::alloc::Layout;
 use std::marker::PhantomData;
 
-/// The most entries of any leaf.
+/// The most entries of any leaf but a bitmap.
 pub(in crate::delta) const MAX_ENTRIES: usize = LINES * LINE_WORDS * 4;
 
 /// Large entries get fewer slots, to bound what an insertion moves.
@@ -58,6 +59,27 @@ impl<K, V> Shape<K, V> {
     #[inline]
     pub(in crate::delta) fn is_packed() -> bool {
         is_exact::<K>() && Self::storage() != Storage::Columns
+    }
+
+    /// Whether leaves with a short range are bitmaps.
+    #[inline]
+    pub(in crate::delta) fn has_bitmaps() -> bool {
+        is_exact::<K>() && Self::storage() == Storage::Lanes
+    }
+
+    /// Whether a leaf whose bounds lie `span` apart is a bitmap.
+    #[inline]
+    pub(super) fn is_bitmap(span: u64) -> bool {
+        Self::has_bitmaps() && span < BITS as u64
+    }
+
+    /// The most entries of such a leaf. Never less for a shorter span.
+    #[inline]
+    pub(in crate::delta) fn capacity_for_span(span: u64) -> usize {
+        match Self::is_bitmap(span) {
+            true => BITS,
+            false => Self::capacity(Width::for_span(span)),
+        }
     }
 
     /// Lines of atomic words: lanes, and value words if any.

@@ -1,12 +1,13 @@
 //! Reading a leaf without its latch. What is read counts only if the version has held.
 
+use super::bitmap::BITS;
 use super::{Shape, Storage};
 use crate::delta::key::{Probe, is_exact};
-use crate::delta::lanes::Width;
+use crate::delta::lanes::{Lanes, Width};
 use crate::delta::latch::Version;
 use crate::delta::line::{LINE_WORDS, LINES, Simd};
 use crate::delta::node::Leaf;
-use crate::prefetch::prefetch;
+use crate::prefetch::{prefetch, prefetch_many};
 use std::borrow::Borrow;
 use std::mem::MaybeUninit;
 
@@ -32,9 +33,23 @@ pub(in crate::delta) struct Run<'t, K, V> {
     /// The leaf's range.
     pub(in crate::delta) low: u64,
     pub(in crate::delta) high: u64,
-    /// The entries' indices.
+    is_bitmap: bool,
+    /// The entries' indices, or in a bitmap the offsets within which they lie.
     pub(in crate::delta) start: usize,
     pub(in crate::delta) end: usize,
+}
+
+impl<K, V> Run<'_, K, V> {
+    #[inline(always)]
+    pub(in crate::delta) fn is_in_bitmap(&self) -> bool {
+        Shape::<K, V>::has_bitmaps() && self.is_bitmap
+    }
+
+    /// The offsets of the entries in a bitmap. They mean something only if the version holds.
+    #[inline(always)]
+    pub(in crate::delta) fn set_bits(&self) -> impl DoubleEndedIterator<Item = usize> {
+        self.leaf.as_bitmap().within(self.start..self.end)
+    }
 }
 
 /// Room for the lines of a packed leaf.
@@ -60,7 +75,7 @@ impl Snapshot {
 impl<'t, K, V> Leaf<'t, K, V> {
     /// The leaf's low bound, if the key that has `head` to itself belongs here.
     #[inline(always)]
-    fn low_if_holding(self, head: u64) -> Option<u64> {
+    pub(super) fn low_if_holding(self, head: u64) -> Option<u64> {
         let low = self.low();
         // Unless keys are integers, the low bound is that of the left neighbour's last.
         let is_left = if is_exact::<K>() {
@@ -69,6 +84,7 @@ impl<'t, K, V> Leaf<'t, K, V> {
             head <= low
         };
         if is_left || head > self.high() {
+            std::hint::cold_path();
             return None;
         }
         Some(low)
@@ -88,27 +104,71 @@ impl<'t, K, V> Leaf<'t, K, V> {
         self.sight_within(version, (low, head), simd, prefetched)
     }
 
-    /// As [`Self::sight`], but tells only whether the key is present, and its value word.
+    /// As [`Self::sight`], but tells only whether the key is present, and if asked its value word.
+    ///
+    /// Each instruction that waits for the leaf takes room that the next look-up needs to start
+    /// meanwhile. So wide lanes, which the largest trees have, go first and by the shortest way.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(in crate::delta) fn sight_word(self, head: u64, simd: Simd) -> Option<(bool, u64)> {
+    pub(in crate::delta) fn sight_word(
+        self,
+        head: u64,
+        simd: Simd,
+        wants_word: bool,
+    ) -> Option<(bool, u64)> {
         let version = self.header().latch.observe();
         let low = self.low_if_holding(head)?;
-        if simd != Simd::Avx512 || !is_exact::<K>() || Shape::<K, V>::storage() != Storage::Lanes {
-            let sighting = self.sight_within(version, (low, head), simd, false)?;
-            return Some((sighting.found, sighting.value_word));
+        let (offset, wants_word) = (
+            head - low,
+            wants_word && Shape::<K, V>::storage() == Storage::Words,
+        );
+        // Unused lanes hold all ones.
+        let read = if head != u64::MAX
+            && self.has_wide_lanes()
+            && let Some(read) = self.match_wide(offset, simd, wants_word)
+        {
+            read
+        } else if let Some(bitmap) = self.bitmap(Width::U16) {
+            (bitmap.contains(offset as usize), 0)
+        } else {
+            self.with_width(
+                #[inline(always)]
+                |width| {
+                    if !wants_word
+                        && offset != width.all_ones()
+                        && let Some(found) =
+                            simd.any_equal_at_once(self.lane_lines(width), width, offset)
+                    {
+                        return (found, 0);
+                    }
+                    let seen = self.search_unlatched(version, (low, head), width, simd, false);
+                    (seen.found, seen.value_word)
+                },
+            )
+        };
+        (self.header().latch.unchanged_since(version)).then_some(read)
+    }
+
+    #[inline(always)]
+    fn match_wide(self, offset: u64, simd: Simd, wants_word: bool) -> Option<(bool, u64)> {
+        if !wants_word {
+            let lines = self.lane_lines(Width::U64);
+            return Some((simd.any_equal_at_once(lines, Width::U64, offset)?, 0));
         }
-        let offset = head - low;
-        let found = self.with_width(
-            #[inline(always)]
-            |width| {
-                // Unused lanes hold all ones, so that offset is left to another attempt.
-                if offset == width.all_ones() {
-                    return None;
-                }
-                simd.any_equal_at_once(self.lane_lines(width), width, offset)
-            },
-        )?;
-        (self.header().latch.unchanged_since(version)).then_some((found, 0))
+        let equal = simd.equal_at_once(self.lane_lines(Width::U64), offset)?;
+        Some((equal != 0, self.value_word_of_last(equal)))
+    }
+
+    /// The value word of the last of 64 wide lanes that has its bit in `lanes`. Only that word's
+    /// line is loaded, and if there is none, only a line of lanes that is at hand.
+    #[inline(always)]
+    pub(super) fn value_word_of_last(self, lanes: u64) -> u64 {
+        match Shape::<K, V>::storage() {
+            Storage::Words => {
+                let words = Lanes::wide(self.lines().as_flattened());
+                words.get(127 - lanes.leading_zeros() as usize)
+            }
+            _ => 0,
+        }
     }
 
     /// As [`Self::sight`], but succeeds only if the key would be the leaf's last.
@@ -120,7 +180,8 @@ impl<'t, K, V> Leaf<'t, K, V> {
             #[inline(always)]
             |width| {
                 let last = len.wrapping_sub(1);
-                (last < Shape::<K, V>::capacity(width)).then(|| self.lanes(width).get(last))
+                let is_lane = last < Shape::<K, V>::capacity(width) && self.bitmap(width).is_none();
+                is_lane.then(|| self.lanes(width).get(last))
             },
         )?;
         let is_last = head >= low && head - low > last && head <= self.high();
@@ -172,7 +233,7 @@ impl<'t, K, V> Leaf<'t, K, V> {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn sight_within(
+    pub(super) fn sight_within(
         self,
         version: Version,
         (low, head): (u64, u64),
@@ -181,51 +242,66 @@ impl<'t, K, V> Leaf<'t, K, V> {
     ) -> Option<Sighting<'t, K, V>> {
         let sighting = self.with_width(
             #[inline(always)]
-            |width| {
-                let (offset, capacity) = (head - low, Shape::<K, V>::capacity(width));
-                let (lines, is_wide) = (self.lane_lines(width), width == Width::U64);
-                if !prefetched && Shape::<K, V>::storage() == Storage::Words {
-                    prefetch(
-                        self.value_words(width).words.as_ptr(),
-                        capacity / LINE_WORDS,
-                    );
-                }
-                let at_once = match is_wide && !prefetched {
-                    true => simd.count_below_at_once(lines, offset),
-                    false => None,
-                };
-                let (index, equal) = match at_once {
-                    Some(index) => (index, self.lanes(width).get(index % capacity) == offset),
-                    None => {
-                        if !prefetched {
-                            self.prefetch_lanes(width);
-                        }
-                        self.search(offset, width, simd)
-                    }
-                };
-                // No branch on what was loaded: the next operation can start meanwhile.
-                let slot = if capacity.is_power_of_two() {
-                    index % capacity
-                } else {
-                    index.min(capacity - 1)
-                };
-                let found = (index < self.len()) & equal;
-                let value_word = match Shape::<K, V>::storage() {
-                    Storage::Words => self.value_words(width).get(slot),
-                    _ => 0,
-                };
-                Sighting {
-                    leaf: self,
-                    version,
-                    head,
-                    index,
-                    found,
-                    is_sure: true,
-                    value_word,
-                }
-            },
+            |width| self.search_unlatched(version, (low, head), width, simd, prefetched),
         );
         (self.header().latch.unchanged_since(version)).then_some(sighting)
+    }
+
+    /// The caller must check that `version` has held.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn search_unlatched(
+        self,
+        version: Version,
+        (low, head): (u64, u64),
+        width: Width,
+        simd: Simd,
+        prefetched: bool,
+    ) -> Sighting<'t, K, V> {
+        let (offset, capacity) = (head - low, Shape::<K, V>::capacity(width));
+        let (lines, is_wide) = (self.lane_lines(width), width == Width::U64);
+        if !prefetched && Shape::<K, V>::storage() == Storage::Words {
+            prefetch_many(
+                self.value_words(width).words.as_ptr(),
+                capacity / LINE_WORDS,
+            );
+        }
+        let at_once = match is_wide && !prefetched {
+            true => simd.count_below_at_once(lines, offset),
+            false => None,
+        };
+        let (index, equal) = match (at_once, self.bitmap(width)) {
+            (Some(index), _) => (index, self.lanes(width).get(index % capacity) == offset),
+            (_, Some(bitmap)) => (
+                bitmap.rank(offset as usize),
+                bitmap.contains(offset as usize),
+            ),
+            _ => {
+                if !prefetched {
+                    self.prefetch_lanes(width);
+                }
+                self.search(offset, width, simd)
+            }
+        };
+        // No branch on what was loaded: the next operation can start meanwhile.
+        let slot = if capacity.is_power_of_two() {
+            index % capacity
+        } else {
+            index.min(capacity - 1)
+        };
+        let found = (index < self.len()) & equal;
+        let value_word = match Shape::<K, V>::storage() {
+            Storage::Words => self.value_words(width).get(slot),
+            _ => 0,
+        };
+        Sighting {
+            leaf: self,
+            version,
+            head,
+            index,
+            found,
+            is_sure: true,
+            value_word,
+        }
     }
 
     #[inline]
@@ -252,14 +328,22 @@ impl<'t, K, V> Leaf<'t, K, V> {
             return None;
         }
         let width = self.width();
-        let len = self.len().min(Shape::<K, V>::capacity(width));
-        let below = |head: u64| self.count_below(head - low, width, simd).min(len);
+        let is_bitmap = self.bitmap(width).is_some();
+        let len = match is_bitmap {
+            true => (high - low).min(BITS as u64 - 1) as usize + 1,
+            false => self.len().min(Shape::<K, V>::capacity(width)),
+        };
+        let below = |head: u64| match is_bitmap {
+            true => (head - low).min(len as u64) as usize,
+            false => self.count_below(head - low, width, simd).min(len),
+        };
         let run = Run {
             leaf: self,
             version,
             width,
             low,
             high,
+            is_bitmap,
             start: if first > low { below(first) } else { 0 },
             end: if last < high { below(last + 1) } else { len },
         };

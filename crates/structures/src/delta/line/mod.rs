@@ -128,7 +128,7 @@ impl Simd {
     }
 
     // A look-up that misses the cache overlaps with the next only as far as the processor can
-    // hold the instructions that wait. The next three methods need fewer than a search line
+    // hold the instructions that wait. The next four methods need fewer than a search line
     // by line. On paths that have no such short cut, they return `None`.
 
     /// How many heads of `fan` are below `probe`.
@@ -157,6 +157,17 @@ impl Simd {
                 count += unsafe { x86::count_below_in_eight_avx512(eight, _probe) };
             }
             return Some(count);
+        }
+        None
+    }
+
+    /// A bit for each 64-bit lane of `lines` that equals `probe`, if there are eight lines.
+    #[inline(always)]
+    pub(super) fn equal_at_once(self, _lines: &[Line], _probe: u64) -> Option<u64> {
+        #[cfg(all(target_arch = "x86_64", not(miri)))]
+        if let (Self::Avx512, Ok(eight)) = (self, _lines.try_into()) {
+            // SAFETY: trees take their path from `supported`, which checked the processor.
+            return Some(unsafe { x86::equal_in_eight_avx512(eight, _probe) });
         }
         None
     }
@@ -200,6 +211,23 @@ impl Simd {
         }
         // SAFETY: each has just been written.
         unsafe { room.assume_init_ref() }.as_flattened()
+    }
+
+    /// Copies `count` items as [`std::ptr::copy`] does, though other threads read them meanwhile.
+    /// Returns false, with nothing done, on paths that cannot do that a line at a time.
+    ///
+    /// # Safety
+    ///
+    /// Both ranges must be valid, and no other thread may write them.
+    #[inline(always)]
+    pub(super) unsafe fn shift<T>(self, _from: *const T, _to: *mut T, _count: usize) -> bool {
+        #[cfg(all(target_arch = "x86_64", not(miri)))]
+        if self == Self::Avx512 {
+            // SAFETY: trees take their path from `supported`, and the caller vouches for the rest.
+            unsafe { x86::shift_avx512(_from.cast(), _to.cast(), _count * size_of::<T>()) };
+            return true;
+        }
+        false
     }
 
     /// How many of eight 15-bit numbers are below `probe`. Each is in a 16-bit field

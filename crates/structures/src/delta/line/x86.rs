@@ -154,6 +154,43 @@ pub(super) unsafe fn count_below_in_fan_avx512(fan: &Fan, probe: u64) -> usize {
     line + count
 }
 
+/// A bit for each 64-bit lane of eight lines, set if the probe and the lane meet a predicate.
+macro_rules! compare_eight {
+    ($lines:ident, $probe:ident, $predicate:literal) => {{
+        let mask: u64;
+        // SAFETY: the caller vouches for the instructions. They read the lines as atomic
+        // loads would, and every register they write is declared.
+        unsafe {
+            asm!(
+                "vpbroadcastq zmm16, {probe}",
+                concat!("vpcmpuq k1, zmm16, zmmword ptr [{lines}], ", $predicate),
+                concat!("vpcmpuq k2, zmm16, zmmword ptr [{lines} + 64], ", $predicate),
+                concat!("vpcmpuq k3, zmm16, zmmword ptr [{lines} + 128], ", $predicate),
+                concat!("vpcmpuq k4, zmm16, zmmword ptr [{lines} + 192], ", $predicate),
+                "kunpckbw k1, k2, k1",
+                "kunpckbw k3, k4, k3",
+                concat!("vpcmpuq k2, zmm16, zmmword ptr [{lines} + 256], ", $predicate),
+                concat!("vpcmpuq k4, zmm16, zmmword ptr [{lines} + 320], ", $predicate),
+                concat!("vpcmpuq k5, zmm16, zmmword ptr [{lines} + 384], ", $predicate),
+                concat!("vpcmpuq k6, zmm16, zmmword ptr [{lines} + 448], ", $predicate),
+                "kunpckbw k2, k4, k2",
+                "kunpckbw k5, k6, k5",
+                "kunpckwd k1, k3, k1",
+                "kunpckwd k2, k5, k2",
+                "kunpckdq k1, k2, k1",
+                "kmovq {mask}, k1",
+                lines = in(reg) $lines.as_ptr(),
+                probe = in(reg) $probe,
+                mask = lateout(reg) mask,
+                out("zmm16") _,
+                out("k1") _, out("k2") _, out("k3") _, out("k4") _, out("k5") _, out("k6") _,
+                options(nostack, readonly, preserves_flags),
+            );
+        }
+        mask
+    }};
+}
+
 /// How many 64-bit lanes of eight lines are below `probe`.
 ///
 /// # Safety
@@ -161,38 +198,20 @@ pub(super) unsafe fn count_below_in_fan_avx512(fan: &Fan, probe: u64) -> usize {
 /// [`has_avx512`] must hold.
 #[inline(always)]
 pub(super) unsafe fn count_below_in_eight_avx512(lines: &[Line; LINES], probe: u64) -> usize {
-    let count: usize;
-    // SAFETY: the caller vouches for the instructions. They read `lines` as atomic
-    // loads would, and every register they write is declared.
-    unsafe {
-        asm!(
-            "vpbroadcastq zmm16, {probe}",
-            "vpcmpuq k1, zmm16, zmmword ptr [{lines}], 6",
-            "vpcmpuq k2, zmm16, zmmword ptr [{lines} + 64], 6",
-            "vpcmpuq k3, zmm16, zmmword ptr [{lines} + 128], 6",
-            "vpcmpuq k4, zmm16, zmmword ptr [{lines} + 192], 6",
-            "kunpckbw k1, k1, k2",
-            "kunpckbw k3, k3, k4",
-            "vpcmpuq k2, zmm16, zmmword ptr [{lines} + 256], 6",
-            "vpcmpuq k4, zmm16, zmmword ptr [{lines} + 320], 6",
-            "vpcmpuq k5, zmm16, zmmword ptr [{lines} + 384], 6",
-            "vpcmpuq k6, zmm16, zmmword ptr [{lines} + 448], 6",
-            "kunpckbw k2, k2, k4",
-            "kunpckbw k5, k5, k6",
-            "kunpckwd k1, k1, k3",
-            "kunpckwd k2, k2, k5",
-            "kunpckdq k1, k1, k2",
-            "kmovq {count}, k1",
-            "popcnt {count}, {count}",
-            lines = in(reg) lines.as_ptr(),
-            probe = in(reg) probe,
-            count = lateout(reg) count,
-            out("zmm16") _,
-            out("k1") _, out("k2") _, out("k3") _, out("k4") _, out("k5") _, out("k6") _,
-            options(nostack, readonly),
-        );
-    }
-    count
+    let mut count = compare_eight!(lines, probe, "6");
+    // SAFETY: the caller vouches for the instruction, which baseline x86-64 lacks.
+    unsafe { asm!("popcnt {0}, {0}", inout(reg) count, options(nostack, nomem, pure)) };
+    count as usize
+}
+
+/// A bit for each 64-bit lane of eight lines that equals `probe`.
+///
+/// # Safety
+///
+/// [`has_avx512`] must hold.
+#[inline(always)]
+pub(super) unsafe fn equal_in_eight_avx512(lines: &[Line; LINES], probe: u64) -> u64 {
+    compare_eight!(lines, probe, "0")
 }
 
 /// Whether any lane of eight lines equals `probe`.
@@ -311,4 +330,47 @@ pub(super) unsafe fn count_below_avx2(line: &Line, width: Width, probe: u64) -> 
         }
     }
     (low_bytes + high_bytes) / (width.bits() as usize / 8)
+}
+
+/// As [`std::ptr::copy`] of bytes, for memory that others read meanwhile.
+///
+/// # Safety
+///
+/// [`has_avx512`] must hold. Both ranges must be valid, and no other thread may write them.
+#[inline(always)]
+pub(super) unsafe fn shift_avx512(from: *const u8, to: *mut u8, bytes: usize) {
+    let (lines, rest) = (bytes / 64, bytes % 64);
+    let is_up = to.cast_const() > from;
+    let (mut start, step) = match is_up {
+        true => (bytes.wrapping_sub(64), 64_usize.wrapping_neg()),
+        false => (0, 64),
+    };
+    // SAFETY: the caller vouches for the instructions and the ranges, which the mask keeps them
+    // within. They act as relaxed atomics would, and overwrite no byte before it is read.
+    unsafe {
+        for _ in 0..lines {
+            asm!(
+                "vmovdqu64 zmm16, zmmword ptr [{from} + {start}]",
+                "vmovdqu64 zmmword ptr [{to} + {start}], zmm16",
+                from = in(reg) from,
+                to = in(reg) to,
+                start = in(reg) start,
+                out("zmm16") _,
+                options(nostack, preserves_flags),
+            );
+            start = start.wrapping_add(step);
+        }
+        asm!(
+            "kmovq k1, {mask}",
+            "vmovdqu8 zmm16 {{k1}}{{z}}, zmmword ptr [{from} + {start}]",
+            "vmovdqu8 zmmword ptr [{to} + {start}] {{k1}}, zmm16",
+            from = in(reg) from,
+            to = in(reg) to,
+            start = in(reg) if is_up { 0 } else { start },
+            mask = in(reg) (1_u64 << rest) - 1,
+            out("zmm16") _,
+            out("k1") _,
+            options(nostack, preserves_flags),
+        );
+    }
 }

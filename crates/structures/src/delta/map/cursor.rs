@@ -2,7 +2,7 @@
 
 use super::DeltaMap;
 use crate::delta::latch::Shared;
-use crate::delta::tree::{Direction, Guess};
+use crate::delta::tree::{Direction, Guess, Intent};
 use std::borrow::Borrow;
 use std::fmt;
 use std::ops::Bound;
@@ -100,7 +100,7 @@ impl<'a, K: Ord + Clone, V> Cursor<'a, K, V> {
         Some(
             self.map
                 .tree
-                .occupied_slot(self.leaf_for(key), key)?
+                .occupied_slot(self.leaf_for(key), key, Intent::KeepEntries)?
                 .update(change),
         )
     }
@@ -112,7 +112,10 @@ impl<'a, K: Ord + Clone, V> Cursor<'a, K, V> {
         K: Borrow<Q>,
         Q: Ord + ?Sized,
     {
-        let slot = self.map.tree.occupied_slot(self.leaf_for(key), key)?;
+        let slot = self
+            .map
+            .tree
+            .occupied_slot(self.leaf_for(key), key, Intent::MoveEntries)?;
         Some(self.map.tree.remove(slot))
     }
 }

@@ -9,7 +9,7 @@ pub use cursor::Cursor;
 
 use super::key::Prober;
 use super::latch::Shared;
-use super::tree::{Direction, Limits, Tree};
+use super::tree::{Direction, Intent, Limits, Tree};
 use crate::sync::constant;
 use std::borrow::Borrow;
 use std::ops::Bound;
@@ -267,7 +267,11 @@ impl<K: Ord + Clone, V> DeltaMap<K, V> {
         K: Borrow<Q>,
         Q: Ord + ?Sized,
     {
-        Some(self.enter().occupied_slot(None, key)?.update(change))
+        Some(
+            self.enter()
+                .occupied_slot(None, key, Intent::KeepEntries)?
+                .update(change),
+        )
     }
 
     /// Atomically changes the value of `key`, or inserts `create()` if it is absent.
@@ -306,7 +310,10 @@ impl<K: Ord + Clone, V> DeltaMap<K, V> {
         K: Borrow<Q>,
         Q: Ord + ?Sized,
     {
-        Some(self.tree.remove(self.enter().occupied_slot(None, key)?))
+        Some(
+            self.tree
+                .remove(self.enter().occupied_slot(None, key, Intent::MoveEntries)?),
+        )
     }
 
     /// Removes `key`, and returns the key that the map held with its value.
@@ -315,7 +322,7 @@ impl<K: Ord + Clone, V> DeltaMap<K, V> {
         K: Borrow<Q>,
         Q: Ord + ?Sized,
     {
-        let slot = self.enter().occupied_slot(None, key)?;
+        let slot = self.enter().occupied_slot(None, key, Intent::MoveEntries)?;
         Some(self.tree.remove_entry(slot.leaf, slot.index))
     }
 
@@ -325,7 +332,7 @@ impl<K: Ord + Clone, V> DeltaMap<K, V> {
         K: Borrow<Q>,
         Q: Ord + ?Sized,
     {
-        let mut slot = self.enter().occupied_slot(None, key)?;
+        let mut slot = self.enter().occupied_slot(None, key, Intent::MoveEntries)?;
         let is_met = slot.update(|value| condition(value));
         is_met.then(|| self.tree.remove(slot))
     }

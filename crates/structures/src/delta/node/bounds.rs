@@ -1,7 +1,7 @@
 //! A node's key range, which lets it vouch for itself however a search reached it.
 
 use super::Locked;
-use crate::delta::key::{Probe, Prober, Spelling, is_exact, max_head};
+use crate::delta::key::{Prefix, Probe, Prober, Spelling, is_exact, max_head};
 use crate::delta::latch::{Exclusive, Mode};
 use crate::sync::atomic::Ordering::Relaxed;
 use std::borrow::Borrow;
@@ -164,7 +164,10 @@ impl<K, V, L> Locked<'_, K, V, L, Exclusive> {
         let [least, greatest] =
             [low.or(ends[0]), high.or(ends[1])].map(|end| end.unwrap_or(Spelling::Bytes(&[])));
         let (prefix, header) = (self.prefix(), self.header());
-        let changed = prefix.set_common(&least, &greatest);
+        let changed = match prober.has_short_images() && Prefix::is_needless(&least, &greatest) {
+            true => prefix.set_common(&[], &[]),
+            false => prefix.set_common(&least, &greatest),
+        };
         let low = low.map_or(0, |low| prefix.head_of(&low));
         let high = high.map_or(u64::MAX, |high| prefix.head_of(&high));
         header.low.store(low, Relaxed);

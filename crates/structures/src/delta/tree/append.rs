@@ -1,6 +1,6 @@
 //! A short cut to the last leaf, for integers and their like that arrive in ascending order.
 
-use super::{Guess, Tree};
+use super::{Guess, Intent, Tree};
 use crate::delta::leaf::{LockedLeaf, Sighting};
 use crate::delta::node::{Header, Leaf};
 use crate::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -45,7 +45,7 @@ impl<K, V> Tree<K, V> {
         if let Some(sighting) = last.and_then(|leaf| leaf.sight_end(head)) {
             return Some(sighting);
         }
-        self.sight(head, last.or(guess))
+        self.sight(head, last.or(guess), Intent::MoveEntries)
     }
 
     #[inline(always)]

@@ -53,7 +53,10 @@ impl<K: Ord + Clone, V> Tree<K, V> {
                 (*keys, *values) = leaf.take_all();
                 return;
             }
-            for (key, value) in indices.rev().map(|index| leaf.remove(index)) {
+            for (key, value) in indices
+                .rev()
+                .map(|index| leaf.remove(index, self.prober.simd()))
+            {
                 keys.push(key);
                 values.push(value);
             }
@@ -68,7 +71,7 @@ impl<K: Ord + Clone, V> Tree<K, V> {
                     indices.start += 1;
                     continue;
                 }
-                let (key, value) = leaf.remove(indices.start);
+                let (key, value) = leaf.remove(indices.start, self.prober.simd());
                 self.stripes.add(-1);
                 keys.push(key);
                 values.push(value);

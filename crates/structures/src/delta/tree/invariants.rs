@@ -4,6 +4,7 @@ use super::Tree;
 use crate::delta::key::{Probe, is_exact, max_head};
 use crate::delta::lanes::Width;
 use crate::delta::latch::Shared;
+use crate::delta::leaf::Shape;
 use crate::delta::node::{Node, Separator, Side};
 
 /// The size of a checked tree.
@@ -12,6 +13,7 @@ pub(in crate::delta) struct Census {
     pub(in crate::delta) entries: usize,
     pub(in crate::delta) leaves: usize,
     pub(in crate::delta) height: u8,
+    pub(in crate::delta) listed_cells: usize,
 }
 
 fn same<K: Ord>(a: &Option<Separator<K>>, b: &Option<Separator<K>>) -> bool {
@@ -32,6 +34,7 @@ impl<K: Ord + Clone, V> Tree<K, V> {
             self.check_node(root, [None, None], None, &mut census);
         }
         assert_eq!(census.entries, self.len());
+        census.listed_cells = self.check_directory();
         census
     }
 
@@ -49,7 +52,9 @@ impl<K: Ord + Clone, V> Tree<K, V> {
         if node.level() == 0 {
             let leaf = locked.into_leaf();
             assert_eq!(leaf.width(), Width::for_span(leaf.high() - leaf.low()));
-            assert!(leaf.len() <= self.capacity(leaf.width()));
+            let capacity = Shape::<K, V>::capacity_for_span(leaf.high() - leaf.low());
+            assert_eq!(leaf.capacity(), capacity);
+            assert!(leaf.len() <= capacity.min(self.limits.leaf_entries));
             for index in 0..leaf.len() {
                 let key = leaf.key(index);
                 let probe: Probe<K> = self.prober.key(&key, false);

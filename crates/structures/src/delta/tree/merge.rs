@@ -88,8 +88,11 @@ impl<K: Ord, V> Tree<K, V> {
             pair.left.unlink(&mut pair.right);
             self.free(pair.right);
             self.retire(separator.key);
+            self.list(parent);
         } else {
             let (mut left, mut right) = (left.into_inner(), right.into_inner());
+            self.unlist(&left);
+            self.unlist(&right);
             let (mut joined, moved) = (left.take(), right.take());
             joined.separators.push(separator);
             joined.separators.extend(moved.separators);
@@ -97,6 +100,7 @@ impl<K: Ord, V> Tree<K, V> {
             left.store(&self.prober, bounds, joined);
             left.unlink(&mut right);
             self.free(right);
+            self.list(&left);
         }
         true
     }

@@ -4,6 +4,7 @@ mod append;
 mod batch;
 mod bulk;
 mod copies;
+mod directory;
 mod ends;
 #[cfg(test)]
 mod invariants;
@@ -13,6 +14,7 @@ mod peek;
 mod point;
 mod scan;
 mod seek;
+mod short;
 mod slot;
 mod split;
 mod upkeep;
@@ -21,7 +23,7 @@ mod walk;
 pub(super) use copies::Copies;
 pub(super) use owned::Drain;
 pub(super) use peek::Peeked;
-pub(super) use point::Guess;
+pub(super) use point::{Guess, Intent};
 pub(super) use scan::Direction;
 pub(super) use walk::Walk;
 
@@ -35,7 +37,7 @@ use super::node::{AnyLevel, Bounds, Header, Leaf, Locked, Node};
 use super::pool::Taken;
 use super::stripes::Stripes;
 use crate::sync::atomic::AtomicPtr;
-use crate::sync::atomic::Ordering::{Relaxed, SeqCst};
+use crate::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
 use crate::sync::constant;
 use crossbeam_utils::CachePadded;
 use scan::Window;
@@ -66,6 +68,7 @@ pub(super) struct Tree<K, V> {
     /// Null until the first insertion. Afterwards it changes only under the
     /// exclusive latch of the root that it replaces.
     root: AtomicPtr<Header>,
+    directory: directory::Directory,
     last_leaf: append::LastLeaf,
     prober: Prober<K>,
     limits: Limits,
@@ -86,6 +89,7 @@ impl<K, V> Tree<K, V> {
         pub(super) fn new(prober: Prober<K>, limits: Limits) -> Self {
             Self {
                 root: AtomicPtr::new(ptr::null_mut()),
+                directory: directory::Directory::new(),
                 last_leaf: append::LastLeaf::new(),
                 prober,
                 limits,
@@ -108,9 +112,14 @@ impl<K, V> Tree<K, V> {
     }
 
     pub(super) fn len(&self) -> usize {
-        self.stripes.sum()
+        // A tree counts only once it has outgrown its first leaf.
+        let in_first_leaf = self.root().map_or(0, |(root, _)| root.len());
+        std::sync::atomic::fence(Acquire);
+        self.stripes.sum().unwrap_or(in_first_leaf)
     }
 
+    /// What sharing and merging go by. They take a bitmap for the narrowest lanes, which
+    /// keeps them from moving thousands of entries.
     #[inline(always)]
     fn capacity(&self, width: Width) -> usize {
         Shape::<K, V>::capacity(width).min(self.limits.leaf_entries)

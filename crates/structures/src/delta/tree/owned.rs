@@ -3,9 +3,8 @@
 use super::{Direction, Tree};
 use crate::delta::inner::{Branches, LockedInner};
 use crate::delta::key::{is_exact, max_head};
-use crate::delta::lanes::Width;
 use crate::delta::latch::{Exclusive, Shared};
-use crate::delta::leaf::{LockedLeaf, Pair};
+use crate::delta::leaf::{LockedLeaf, Pair, Shape};
 use crate::delta::node::{Bounds, Header, Leaf, Node, Separator};
 use std::ptr::NonNull;
 
@@ -42,12 +41,15 @@ impl<K: Clone, V> Tree<K, V> {
         if self.len() > 0 {
             let leaves = self.leaves();
             let (counts, separators) = self.plan(&leaves);
-            fresh.stripes.add(self.len() as isize);
+            if counts.len() > 1 {
+                fresh.stripes.start_at(self.len());
+            }
             let mut level = fresh.pack_leaves(leaves, &counts, separators);
             while level.children.len() > 1 {
                 level = fresh.level_above(level);
             }
             fresh.replace_root(level.children[0]);
+            fresh.lay_out_directory();
         }
         drop(std::mem::replace(self, fresh));
     }
@@ -61,15 +63,16 @@ impl<K: Clone, V> Tree<K, V> {
         let (mut count, mut previous) = (0, None::<(Leaf<K, V>, usize)>);
         // The last leaf reaches to the greatest head, which may need wider lanes.
         for entry in entries.map(Some).chain([None]) {
-            let width = match is_exact::<K>() {
+            let span = match is_exact::<K>() {
                 true => {
                     let high = entry.map_or(max_head::<K>(), |(leaf, index)| leaf.head_at(index));
-                    Width::for_span(high - separators.last().map_or(0, |last| last.head + 1))
+                    high - separators.last().map_or(0, |last| last.head + 1)
                 }
-                false => Width::U64,
+                false => u64::MAX,
             };
+            let capacity = Shape::<K, V>::capacity_for_span(span).min(self.limits.leaf_entries);
             if let Some((leaf, index)) = previous
-                && count + usize::from(entry.is_some()) > self.capacity(width)
+                && count + usize::from(entry.is_some()) > capacity
             {
                 separators.push(leaf.lock::<Shared>().separator_at(index));
                 counts.push(std::mem::take(&mut count));
@@ -116,7 +119,6 @@ impl<K: Clone, V> Tree<K, V> {
     }
 
     fn level_above<'t>(&'t self, below: Branches<'t, K, V>) -> Branches<'t, K, V> {
-        self.stripes.spread();
         let (mut separators, mut children) = (Vec::new(), Vec::new());
         let (mut start, mut previous) = (0, None::<LockedInner<K, V>>);
         for group in below.children.chunks(self.limits.children) {

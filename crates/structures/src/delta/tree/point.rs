@@ -14,11 +14,35 @@ use crate::delta::leaf::{LockedLeaf, Shape, Sighting, Storage, value_of_word};
 use crate::delta::line::Simd;
 use crate::delta::node::Leaf;
 use std::borrow::Borrow;
+use std::hint::black_box;
 
 pub(in crate::delta) type Guess<'t, K, V> = Option<Leaf<'t, K, V>>;
 
+/// What an operation will probably do, which decides what is loaded ahead.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::delta) enum Intent {
+    KeepEntries,
+    /// An insertion or removal, which moves the entries after it.
+    MoveEntries,
+}
+
 /// A leaf, and a key's index there or else the index at which it would go.
 type Place<'t, K, V, M> = (LockedLeaf<'t, K, V, M>, Result<usize, usize>);
+
+/// `condition`, for a branch between a long way and a short one that waits for a leaf.
+///
+/// Meanwhile the processor guesses. On the short way it gets as far as the next operation, and
+/// starts that one's loads, which is a gain even if the guess was wrong. So the long way is taken
+/// by two branches, as the bits of `head` decide, and neither is taken often enough to be guessed.
+#[inline(always)]
+pub(super) fn seldom(condition: bool, head: u64) -> bool {
+    if black_box(condition & ((head ^ head >> 11) & 1 == 1)) {
+        std::hint::cold_path();
+        black_box(());
+        return true;
+    }
+    condition
+}
 
 impl<K: Ord + Clone, V> Tree<K, V> {
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -61,17 +85,16 @@ impl<K: Ord + Clone, V> Tree<K, V> {
             true => Some(integer::resolve::<K, Q>(query).ok()?),
             false => self.prober.number_of(query),
         };
-        let read = match (head, guess) {
-            (Some(head), None) => self.read_word(head),
-            (Some(head), Some(leaf)) => leaf
-                .sight(head, self.prober.simd(), true)
-                .map(|seen| (seen.found, seen.value_word)),
-            (None, _) => None,
-        };
-        let (found, word) = match (read, head) {
-            (Some(read), _) => read,
-            (None, Some(head)) if is_exact::<K>() => self.read_word_contended(head),
-            _ => return self.find_word_by_probe(guess, query),
+        let (found, word) = match (head, guess) {
+            (Some(head), None) => self.read_word(head, query),
+            (Some(head), Some(leaf)) => match leaf.sight(head, self.prober.simd(), true) {
+                Some(seen) => (seen.found, seen.value_word),
+                None => self.read_word_again(head, query),
+            },
+            (None, _) => match self.read_unprefixed(guess, query, false) {
+                Some(read) => read,
+                None => return self.find_word_by_probe(guess, query),
+            },
         };
         found.then_some(word)
     }
@@ -82,6 +105,9 @@ impl<K: Ord + Clone, V> Tree<K, V> {
         K: Borrow<Q>,
         Q: Ord + ?Sized,
     {
+        if let Some(sighting) = self.sight_short(guess, query, Intent::KeepEntries) {
+            return sighting.found.then_some(sighting.value_word);
+        }
         let probe = self.prober.query(query, false);
         match self.glance(guess, &probe)? {
             Ok(sighting) if sighting.is_sure => sighting.found.then_some(sighting.value_word),
@@ -92,41 +118,79 @@ impl<K: Ord + Clone, V> Tree<K, V> {
         }
     }
 
-    /// One attempt to tell whether the key that has `head` to itself is present, and its value word.
+    /// Whether `query`, which has `head` to itself, is present, and its value word.
     ///
     /// Each path is a function of its own. Sharing one would make them all save
     /// registers, and every instruction saved lets more look-ups overlap their misses.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn read_word(&self, head: u64) -> Option<(bool, u64)> {
-        let (found, word) = self.prober.simd().specialise(
+    fn read_word<Q>(&self, head: u64, query: &Q) -> (bool, u64)
+    where
+        K: Borrow<Q>,
+        Q: Ord + ?Sized,
+    {
+        self.prober.simd().specialise(
             #[inline(always)]
             |simd| match simd {
-                Simd::Avx512 => self.read_word_with::<{ Simd::Avx512 as usize }>(head),
-                Simd::Avx2 => self.read_word_with::<{ Simd::Avx2 as usize }>(head),
-                Simd::Neon => self.read_word_with::<{ Simd::Neon as usize }>(head),
-                Simd::Portable => self.read_word_with::<{ Simd::Portable as usize }>(head),
+                Simd::Avx512 => self.read_word_with::<{ Simd::Avx512 as usize }, Q>(head, query),
+                Simd::Avx2 => self.read_word_with::<{ Simd::Avx2 as usize }, Q>(head, query),
+                Simd::Neon => self.read_word_with::<{ Simd::Neon as usize }, Q>(head, query),
+                _ => self.read_word_with::<{ Simd::Portable as usize }, Q>(head, query),
             },
-        );
-        Some((found?, word))
+        )
     }
 
     /// This form of the result comes back in registers.
     #[inline(never)]
-    fn read_word_with<const PATH: usize>(&self, head: u64) -> (Option<bool>, u64) {
+    fn read_word_with<const PATH: usize, Q>(&self, head: u64, query: &Q) -> (bool, u64)
+    where
+        K: Borrow<Q>,
+        Q: Ord + ?Sized,
+    {
         let simd = Simd::ALL[PATH];
         if let Some(leaf) = self.leaf_towards(head, simd)
-            && let Some((found, word)) = leaf.sight_word(head, simd)
+            && let Some(read) = leaf.sight_word(head, simd, true)
         {
-            return (Some(found), word);
+            return read;
         }
-        (None, 0)
+        self.read_word_again(head, query)
     }
 
     #[cold]
     #[inline(never)]
-    fn read_word_contended(&self, head: u64) -> (bool, u64) {
+    fn read_word_again<Q>(&self, head: u64, query: &Q) -> (bool, u64)
+    where
+        K: Borrow<Q>,
+        Q: Ord + ?Sized,
+    {
+        if !is_exact::<K>() {
+            let word = self.find_word_by_probe(None, query);
+            return (word.is_some(), word.unwrap_or(0));
+        }
         let sighting = self.insist(head, |leaf| leaf.sight(head, self.prober.simd(), true));
         sighting.map_or((false, 0), |sighting| (sighting.found, sighting.value_word))
+    }
+
+    /// In a large tree, a first look for an update that has nothing to do unless its key's
+    /// presence is as `needed`. Fails in that case, and else gives a guess for the update.
+    ///
+    /// It is as short as a look-up, so the next operation can start while the leaf is awaited.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn screen<'t>(
+        &'t self,
+        guess: Guess<'t, K, V>,
+        head: u64,
+        needed: bool,
+    ) -> Option<Guess<'t, K, V>> {
+        if guess.is_some() || !self.directory.is_in_use() || self.prober.simd() != Simd::Avx512 {
+            return Some(guess);
+        }
+        let Some(leaf) = self.listed_leaf(head, Simd::Avx512) else {
+            return Some(None);
+        };
+        let Some((found, _)) = leaf.sight_word(head, Simd::Avx512, false) else {
+            return Some(None);
+        };
+        seldom(found == needed, head).then_some(Some(leaf))
     }
 
     /// The leaf and index of `query`, if it is present.
@@ -212,6 +276,7 @@ impl<K: Ord + Clone, V> Tree<K, V> {
         &'t self,
         guess: Guess<'t, K, V>,
         query: &Q,
+        intent: Intent,
     ) -> Option<Slot<'t, K, V>>
     where
         K: Borrow<Q>,
@@ -221,9 +286,22 @@ impl<K: Ord + Clone, V> Tree<K, V> {
             true => Some(integer::resolve::<K, Q>(query).ok()?),
             false => self.prober.number_of(query),
         };
-        if let Some(head) = head
-            && let Some(sighting) = self.sight(head, guess)
-        {
+        let sighting = match head {
+            Some(head) if intent == Intent::MoveEntries => {
+                self.sight(head, self.screen(guess, head, true)?, intent)
+            }
+            Some(head) => self.sight(head, guess, intent),
+            None => {
+                if self.directory.is_in_use()
+                    && let Some((found, _)) = self.read_unprefixed(guess, query, true)
+                    && !found
+                {
+                    return None;
+                }
+                self.sight_short(guess, query, intent)
+            }
+        };
+        if let Some(sighting) = sighting {
             if !sighting.found {
                 return None;
             }
@@ -260,17 +338,29 @@ impl<K: Ord + Clone, V> Tree<K, V> {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn sight_key<'t>(&'t self, guess: Guess<'t, K, V>, key: &K) -> Option<Sighting<'t, K, V>> {
+    fn whole_head_of(&self, key: &K) -> Option<u64> {
         match is_exact::<K>() {
-            true => self.sight_for_insertion(guess, integer::head_of(key)),
-            false => self.sight_for_insertion(guess, self.prober.number_of(key)?),
+            true => Some(integer::head_of(key)),
+            false => self.prober.number_of(key),
+        }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn sight_key<'t>(&'t self, guess: Guess<'t, K, V>, key: &K) -> Option<Sighting<'t, K, V>> {
+        match self.whole_head_of(key) {
+            Some(head) => self.sight_for_insertion(guess, head),
+            None => self.sight_short(guess, key, Intent::MoveEntries),
         }
     }
 
     /// The slot of `key` with room to insert it, if it is absent.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(in crate::delta) fn vacant_slot(&self, key: &K) -> Option<Slot<'_, K, V>> {
-        let sighting = self.sight_key(None, key);
+        let guess = match self.whole_head_of(key) {
+            Some(head) => self.screen(None, head, false)?,
+            None => None,
+        };
+        let sighting = self.sight_key(guess, key);
         if sighting.as_ref().is_some_and(|sighting| sighting.found) {
             return None;
         }
@@ -298,12 +388,12 @@ impl<K: Ord + Clone, V> Tree<K, V> {
         if cfg!(debug_assertions) && self.prober.goes_by_fields() {
             slot.check_order(key);
         }
-        (slot.occupied || self.has_room(&slot.leaf)).then_some(slot)
+        (slot.occupied | self.has_room(&slot.leaf)).then_some(slot)
     }
 
     #[inline(always)]
     pub(super) fn has_room(&self, leaf: &LockedLeaf<K, V>) -> bool {
-        leaf.len() < self.capacity(leaf.width())
+        leaf.len() < leaf.capacity().min(self.limits.leaf_entries)
     }
 
     #[inline(never)]

@@ -4,14 +4,14 @@
 //! checked against its own bounds instead. If that keeps failing, the search
 //! couples latches from the root down, which cannot go wrong.
 
-use super::{Guess, Tree};
+use super::{Guess, Intent, Tree};
 use crate::delta::inner::LockedInner;
 use crate::delta::key::{Probe, is_exact};
 use crate::delta::lanes::Width;
 use crate::delta::latch::{Mode, Shared};
 use crate::delta::leaf::{LockedLeaf, Sighting};
 use crate::delta::line::Simd;
-use crate::delta::node::{AnyLevel, InnerLevel, Leaf, Locked, Node, Side};
+use crate::delta::node::{AnyLevel, Inner, InnerLevel, Leaf, Locked, Node, Side};
 use crate::sync::{MODEL_CHECKING, Waiter};
 use std::borrow::Borrow;
 
@@ -28,15 +28,41 @@ impl<K, V> Tree<K, V> {
     /// The leaf that probably holds the key that has `head` to itself.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn leaf_towards(&self, head: u64, simd: Simd) -> Option<Leaf<'_, K, V>> {
-        let (mut node, height) = self.root()?;
-        for level in (1..height + 1).rev() {
-            // SAFETY: children are one level down, and fewer than `height` steps were taken.
-            let inner = unsafe { node.cast::<InnerLevel>() };
-            inner.prefetch_if_cold(level, height);
-            node = inner.child(inner.count_below(head, simd));
+        self.leaf_by_heads(head, simd, |_| Some(head))
+    }
+
+    /// The leaf that a descent reaches which goes by heads alone: `head` where there is no
+    /// prefix, and in general `head_in` the node. Fails where that gives none.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn leaf_by_heads<'t>(
+        &'t self,
+        head: u64,
+        simd: Simd,
+        head_in: impl Fn(Inner<'t, K, V>) -> Option<u64>,
+    ) -> Option<Leaf<'t, K, V>> {
+        if let Some(leaf) = self.listed_leaf(head, simd) {
+            return Some(leaf);
         }
-        // SAFETY: children are one level down, and `height` steps were taken.
-        Some(unsafe { node.cast() })
+        let (mut node, height) = self.root()?;
+        // SAFETY: children are one level down, and `height` steps are taken.
+        unsafe {
+            if height > 0 {
+                let mut inner = node.cast::<InnerLevel>();
+                for _ in 1..height {
+                    inner = inner.child(inner.count_below(head_in(inner)?, simd)).cast();
+                }
+                inner.prefetch_if_cold(1, height);
+                node = inner.child(inner.count_below(head_in(inner)?, simd));
+            }
+            Some(node.cast())
+        }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn listed_leaf(&self, head: u64, simd: Simd) -> Option<Leaf<'_, K, V>> {
+        let parent = self.listed_parent(head)?;
+        // SAFETY: only parents of leaves are listed.
+        Some(unsafe { parent.child(parent.count_below(head, simd)).cast() })
     }
 
     /// One attempt to read that key without writing to shared memory, in `leaf`
@@ -46,10 +72,11 @@ impl<K, V> Tree<K, V> {
         &'t self,
         head: u64,
         leaf: Option<Leaf<'t, K, V>>,
+        intent: Intent,
     ) -> Option<Sighting<'t, K, V>> {
         self.prober.simd().specialise(
             #[inline(always)]
-            |simd| self.sight_with(head, leaf, simd),
+            |simd| self.sight_with(head, leaf, intent, simd),
         )
     }
 
@@ -58,12 +85,16 @@ impl<K, V> Tree<K, V> {
         &'t self,
         head: u64,
         leaf: Option<Leaf<'t, K, V>>,
+        intent: Intent,
         simd: Simd,
     ) -> Option<Sighting<'t, K, V>> {
         let leaf = match leaf {
             Some(leaf) => leaf,
             None => self.leaf_towards(head, simd)?,
         };
+        if intent == Intent::MoveEntries {
+            leaf.prefetch_for_move();
+        }
         leaf.sight(head, simd, false)
     }
 }
@@ -243,6 +274,12 @@ impl<K: Ord, V> Tree<K, V> {
         K: Borrow<Q>,
         Q: Ord + ?Sized,
     {
+        if level == 0
+            && let Some(head) = probe.whole_head()
+            && let Some(leaf) = self.listed_leaf(head, simd)
+        {
+            return Some(leaf.erase());
+        }
         let (mut node, root_level) = self.root()?;
         let mut searcher = self.stripes.searcher();
         for step in 0..root_level.checked_sub(level)? {

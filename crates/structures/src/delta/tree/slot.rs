@@ -4,6 +4,7 @@
 //! callers, whatever is left over is dropped by name: after the latch, before the return.
 
 use super::Tree;
+use super::point::seldom;
 use crate::delta::key::{Probe, Stored};
 use crate::delta::leaf::{LockedLeaf, Sighting};
 use std::borrow::Borrow;
@@ -87,14 +88,16 @@ impl<K: Ord + Clone, V> Tree<K, V> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(in crate::delta) fn fill(&self, slot: &mut Slot<K, V>, key: K, value: V) {
         debug_assert!(!slot.occupied);
-        slot.leaf.insert(slot.index, slot.head, key, value);
+        slot.leaf
+            .insert(slot.index, slot.head, (key, value), self.prober.simd());
         self.stripes.add(1);
     }
 
     /// Fills the slot, or replaces its value.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(in crate::delta) fn put(&self, mut slot: Slot<K, V>, key: K, value: V) -> Option<V> {
-        if !slot.occupied {
+        let is_inside = self.directory.is_in_use() & (slot.index < slot.leaf.len());
+        if seldom(!slot.occupied, slot.head * u64::from(is_inside)) {
             self.fill(&mut slot, key, value);
             return None;
         }
@@ -120,7 +123,7 @@ impl<K: Ord + Clone, V> Tree<K, V> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn remove_at(&self, mut leaf: LockedLeaf<K, V>, index: usize) -> (Stored<K>, V) {
-        let entry = leaf.remove(index);
+        let entry = leaf.remove(index, self.prober.simd());
         self.finish_removal(leaf, &entry.0);
         entry
     }
@@ -160,7 +163,7 @@ impl<K: Ord + Clone, V> Tree<K, V> {
             }
             (Some(index), None) => {
                 // SAFETY: the value was moved out above.
-                let removed = unsafe { slot.leaf.remove_key(index) };
+                let removed = unsafe { slot.leaf.remove_key(index, self.prober.simd()) };
                 self.finish_removal(slot.leaf, &removed);
                 drop((removed, key));
                 return outcome.unwrap_or_else(|panic| resume_unwind(panic));

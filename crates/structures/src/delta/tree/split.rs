@@ -36,7 +36,7 @@ impl<K: Ord + Clone, V> Tree<K, V> {
         Slot::at(leaf, Err(index), &probe)
     }
 
-    /// Moves entries of a full leaf to a neighbour that has a quarter free. This
+    /// Moves entries of a full leaf to a neighbour that has some room. This
     /// keeps leaves fuller than splits alone, and packs sequential keys tightly.
     fn share<'t>(
         &'t self,
@@ -46,7 +46,7 @@ impl<K: Ord + Clone, V> Tree<K, V> {
     ) -> Result<InLeaf<'t, K, V>, InLeaf<'t, K, V>> {
         for neighbour in [child.wrapping_sub(1), child + 1] {
             let leaf = (neighbour < parent.len()).then(|| parent.child(neighbour).leaf());
-            let roomy = leaf.filter(|leaf| 4 * leaf.len() <= 3 * self.capacity(leaf.width()));
+            let roomy = leaf.filter(|leaf| 16 * leaf.len() <= 13 * self.capacity(leaf.width()));
             let Some(roomy) = roomy.and_then(|leaf| leaf.try_lock()) else {
                 continue;
             };
@@ -113,6 +113,7 @@ impl<K: Ord + Clone, V> Tree<K, V> {
         pair.redistribute(&self.prober, cut, left_bounds, Some(right_bounds));
         pair.left.link(&mut pair.right);
         parent.insert_after(&self.prober, child, separator, pair.right.erase());
+        self.list(parent);
         side_of_vacancy((pair, index))
     }
 
@@ -149,6 +150,7 @@ impl<K: Ord + Clone, V> Tree<K, V> {
         let appending = left.next().is_none() && index + 1 == len;
         let cut = if appending { len - 2 } else { len / 2 };
         let bounds = left.bounds_through(&left);
+        self.unlist(&left);
         let mut kept = left.take();
         let moved = Branches {
             separators: kept.separators.split_off(cut),
@@ -161,15 +163,20 @@ impl<K: Ord + Clone, V> Tree<K, V> {
         left.store(&self.prober, left_bounds, kept);
         left.link(&mut right);
         parent.insert_after(&self.prober, child, separator, right.erase());
+        if left.level() == 1 {
+            self.list(&left);
+            self.list(&right);
+            self.count_split_of_parent();
+        }
         if index < cut { left } else { right }
     }
 
     /// Puts a new root above the present one, if that is still below `level`.
     fn raise_root(&self, level: u8) {
         let (root, root_level) = self.root().expect("a full leaf was found");
-        self.stripes.spread();
         let _held = root.lock::<Exclusive>();
         if root_level < level && self.is_root(root) {
+            self.stripes.start_at(root.len());
             let mut raised = self.allocate(root_level + 1).into_inner();
             let only_child = Branches {
                 separators: Vec::new(),

@@ -1,5 +1,5 @@
-//! Work that is put off until no latch is held: dropping separators, and moving
-//! memory to huge pages.
+//! Work that is put off until no latch is held: dropping separators, moving
+//! memory to huge pages, and laying out the directory.
 //!
 //! Descents compare with separators' keys without a latch, so a key that leaves the inner
 //! nodes is *retired*, and dropped once every descent that could have found it has ended.
@@ -7,6 +7,7 @@
 //! and must all be gone when the map is.
 
 use super::Tree;
+use super::directory::Tables;
 use crate::delta::key::is_exact;
 use crate::delta::pool::Pool;
 use crate::sync::{Mutex, constant};
@@ -25,6 +26,7 @@ pub(super) struct Upkeep<K> {
 
 pub(super) struct Stores<K> {
     pub(super) pool: Pool,
+    pub(super) tables: Tables,
     retired: Vec<Arc<K>>,
     /// Retired before the stripes in `searched` were found to have searchers.
     waiting: Vec<Arc<K>>,
@@ -36,6 +38,7 @@ impl<K> Upkeep<K> {
         pub(super) fn new() -> Self {
             let stores = Stores {
                 pool: Pool::new(),
+                tables: Tables::new(),
                 retired: Vec::new(),
                 waiting: Vec::new(),
                 searched: 0,
@@ -51,7 +54,7 @@ impl<K> Upkeep<K> {
     pub(super) fn with<R>(&self, action: impl FnOnce(&mut Stores<K>) -> R) -> R {
         let mut stores = self.stores.lock().unwrap_or_else(PoisonError::into_inner);
         let result = action(&mut stores);
-        if !stores.pool.filled.is_empty() {
+        if !stores.pool.filled.is_empty() || stores.tables.is_outgrown() {
             self.is_due.store(true, Relaxed);
         }
         result
@@ -82,7 +85,7 @@ impl<K, V> Tree<K, V> {
     #[cold]
     pub(super) fn keep_up(&self) {
         self.upkeep.is_due.store(false, Relaxed);
-        let (filled, unreachable) = self.upkeep.with(|stores| {
+        let (filled, is_outgrown, unreachable) = self.upkeep.with(|stores| {
             let mut unreachable = Vec::new();
             if !is_exact::<K>() && stores.retired.len() + stores.waiting.len() > 0 {
                 let searched = self.stripes.searched();
@@ -96,9 +99,16 @@ impl<K, V> Tree<K, V> {
                     stores.searched = searched;
                 }
             }
-            (take(&mut stores.pool.filled), unreachable)
+            (
+                take(&mut stores.pool.filled),
+                stores.tables.take_turn(),
+                unreachable,
+            )
         });
         filled.into_iter().for_each(|stretch| stretch.promote());
+        if is_outgrown {
+            self.lay_out_directory();
+        }
         drop(unreachable);
     }
 }

@@ -6,7 +6,7 @@
 use super::{Direction, Tree};
 use crate::delta::key::integer;
 use crate::delta::lanes::Width;
-use crate::delta::leaf::{Run, Shape, Snapshot, value_of_word};
+use crate::delta::leaf::{Run, SetBits, Shape, Snapshot, value_of_word};
 use crate::delta::line::Simd;
 use crate::delta::node::{Inner, InnerLevel, Leaf};
 use std::borrow::Borrow;
@@ -28,6 +28,8 @@ pub(in crate::delta) struct Walk<'t, K, V> {
     run: Option<(Run<'t, K, V>, Direction)>,
     /// The parent that the run's leaf probably has, and the leaf's index there.
     parent: Option<(Inner<'t, K, V>, usize)>,
+    /// Leaves that the walk has gone on to.
+    steps: usize,
 }
 
 /// What is left of `heads` once a walk has come as far as `head`.
@@ -37,6 +39,17 @@ fn beyond(head: u64, (first, last): Heads, direction: Direction) -> Heads {
         Direction::Ascending if head < last => (head + 1, last),
         Direction::Descending if head > first => (first, head - 1),
         _ => NO_HEADS,
+    }
+}
+
+#[inline(always)]
+fn next_of(
+    items: &mut impl DoubleEndedIterator<Item = usize>,
+    direction: Direction,
+) -> Option<usize> {
+    match direction {
+        Direction::Ascending => items.next(),
+        Direction::Descending => items.next_back(),
     }
 }
 
@@ -61,6 +74,9 @@ impl<'t, K, V> Run<'t, K, V> {
         if self.start >= self.end {
             return None;
         }
+        if self.is_in_bitmap() {
+            return self.next_bit(direction);
+        }
         let index = match direction {
             Direction::Ascending => self.start,
             Direction::Descending => self.end - 1,
@@ -74,6 +90,20 @@ impl<'t, K, V> Run<'t, K, V> {
             Direction::Descending => self.end -= 1,
         }
         Some((self.low + lane, word))
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn next_bit(&mut self, direction: Direction) -> Option<(u64, u64)> {
+        let offset = next_of(&mut self.set_bits(), direction);
+        if !self.holds() {
+            return None;
+        }
+        match (offset, direction) {
+            (None, _) => self.start = self.end,
+            (Some(offset), Direction::Ascending) => self.start = offset + 1,
+            (Some(offset), Direction::Descending) => self.end = offset,
+        }
+        Some((self.low + offset? as u64, 0))
     }
 
     #[inline(always)]
@@ -100,6 +130,7 @@ impl<'t, K: Ord + Clone, V> Walk<'t, K, V> {
             heads: NO_HEADS,
             run: None,
             parent: None,
+            steps: 0,
         }
     }
 
@@ -153,12 +184,19 @@ impl<'t, K: Ord + Clone, V> Walk<'t, K, V> {
                 run.width as u8,
                 #[inline(always)]
                 |width| {
+                    if width == Width::U16 && run.is_in_bitmap() {
+                        let mut offsets = SetBits::new(start..end, |word| lanes[word]);
+                        while let Some(offset) = next_of(&mut offsets, direction) {
+                            visit(
+                                &integer::key_of(low + offset as u64),
+                                &value_of_word::<K, V>(0),
+                            )?;
+                        }
+                        return ControlFlow::Continue(());
+                    }
                     let lanes = &lanes[..Shape::<K, V>::capacity(width) / width.per_word()];
                     let mut indices = start..end.min(Shape::<K, V>::capacity(width));
-                    while let Some(index) = match direction {
-                        Direction::Ascending => indices.next(),
-                        Direction::Descending => indices.next_back(),
-                    } {
+                    while let Some(index) = next_of(&mut indices, direction) {
                         let key = integer::key_of(low + width.lane_of(lanes, index));
                         let word = words.get(index).copied().unwrap_or(0);
                         visit(&key, &value_of_word::<K, V>(word))?;
@@ -221,16 +259,42 @@ impl<'t, K: Ord + Clone, V> Walk<'t, K, V> {
         let (parent, index) = self.parent.take()?;
         let next = self.sibling(parent, index, direction)?;
         self.parent = Some((parent, next));
-        let mut ahead = Some(next);
-        for _ in 0..AHEAD {
-            ahead = ahead.and_then(|index| self.sibling(parent, index, direction));
-        }
+        self.steps += 1;
+        // Many scans end within the leaves that the descent asked for. Loading
+        // more before that is known would hold up the operation after them.
         // SAFETY: `descend` keeps only a parent of leaves.
         unsafe {
-            if let Some(ahead) = ahead {
-                Leaf::prefetch_whole(parent.child(ahead).cast());
+            if self.steps == AHEAD + 1 {
+                self.prefetch_leaves(parent, next, direction, 0);
+            } else if self.steps > AHEAD {
+                self.prefetch_leaves(parent, next, direction, AHEAD);
             }
             Some(parent.child(next).cast())
+        }
+    }
+
+    /// Starts loading the child at `index` and those ahead of it, but for the first `skipped`.
+    ///
+    /// # Safety
+    ///
+    /// The children must be leaves.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    unsafe fn prefetch_leaves(
+        &self,
+        parent: Inner<K, V>,
+        mut index: usize,
+        direction: Direction,
+        skipped: usize,
+    ) {
+        for nth in 0..=AHEAD {
+            if nth >= skipped {
+                // SAFETY: the caller vouches for the level.
+                Leaf::prefetch_whole(unsafe { parent.child(index).cast() });
+            }
+            match self.sibling(parent, index, direction) {
+                Some(next) => index = next,
+                None => break,
+            }
         }
     }
 
@@ -249,28 +313,30 @@ impl<'t, K: Ord + Clone, V> Walk<'t, K, V> {
     /// The leaf that probably holds `anchor`, with the loading of it and its successors begun.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn descend(&mut self, anchor: u64, direction: Direction, simd: Simd) -> Option<Leaf<'t, K, V>> {
-        let (mut node, height) = self.tree.root()?;
-        for level in (1..height + 1).rev() {
-            // SAFETY: children are one level down, and fewer than `height` steps were taken.
-            let inner = unsafe { node.cast::<InnerLevel>() };
-            inner.prefetch_if_cold(level, height);
-            let index = inner.count_below(anchor, simd);
-            (node, self.parent) = (inner.child(index), Some((inner, index)));
-        }
-        // SAFETY: children are one level down, and `height` steps were taken.
-        unsafe {
-            let leaf: Leaf<K, V> = node.cast();
-            leaf.prefetch_whole();
-            if let Some((parent, mut index)) = self.parent {
-                for _ in 0..AHEAD {
-                    let Some(next) = self.sibling(parent, index, direction) else {
-                        break;
-                    };
-                    Leaf::prefetch_whole(parent.child(next).cast());
-                    index = next;
+        let parent = match self.tree.listed_parent(anchor) {
+            Some(parent) => parent,
+            None => {
+                let (mut node, height) = self.tree.root()?;
+                // SAFETY: children are one level down, and fewer than `height` steps are taken.
+                unsafe {
+                    if height == 0 {
+                        return Some(node.cast());
+                    }
+                    for _ in 1..height {
+                        let inner = node.cast::<InnerLevel>();
+                        node = inner.child(inner.count_below(anchor, simd));
+                    }
+                    node.cast::<InnerLevel>().prefetch_if_cold(1, height);
+                    node.cast()
                 }
             }
-            Some(leaf)
+        };
+        let index = parent.count_below(anchor, simd);
+        self.parent = Some((parent, index));
+        // SAFETY: the parent has level 1.
+        unsafe {
+            self.prefetch_leaves(parent, index, direction, 0);
+            Some(parent.child(index).cast())
         }
     }
 }

@@ -54,6 +54,9 @@ fn threads_see_their_own_keys_exactly() {
     owners_get_exact_answers(tiny_map(), Box::new, 8);
     owners_get_exact_answers(tiny_map(), std::cmp::Reverse, 8);
     owners_get_exact_answers(tiny_map(), |key| (key / 40, key as u32), 8);
+    let scattered = |key: u64| ((key / 2).wrapping_mul(0x9e37_79b9_7f4a_7c15), key as u32);
+    owners_get_exact_answers(tiny_map(), scattered, 8);
+    owners_get_exact_answers(DeltaMap::new(), scattered, 30);
 }
 
 fn scans_keep_untouched_keys<K>(map: DeltaMap<K, u64>, key: fn(u64) -> K, spacing: u64)
@@ -112,6 +115,36 @@ fn scans_are_sorted_in_range_and_never_miss_an_untouched_key() {
     scans_keep_untouched_keys(tiny_map(), |key| key, 12);
     scans_keep_untouched_keys(tiny_map(), padded, 12);
     scans_keep_untouched_keys(DeltaMap::new(), |key| key << 30, 150);
+}
+
+#[test]
+fn readers_keep_untouched_keys_while_leaves_turn_into_bitmaps_and_back() {
+    // Three keys span about as much as a bitmap does.
+    const SPACING: u64 = 1500;
+    let (set, untouched) = (tiny_map(), || (0..30).map(|number| number * 4 * SPACING));
+    (&set).extend(untouched().map(|key| (key, ())));
+    on_threads(4, |thread| {
+        let mut random = seeded(thread);
+        for _ in 0..1500 * effort() {
+            let start = random.random_range(0..29) * 4 * SPACING;
+            let own = [0, 1, 2, 3].map(|place| start + place * SPACING + 1 + thread);
+            assert!(own.iter().all(|&key| set.insert(key, ()).is_none()));
+            assert!(set.contains_key(&start) && !set.contains_key(&(start + 700)));
+            let mut seen = Vec::new();
+            let visit = |&key: &u64, _: &()| {
+                seen.push(key);
+                ControlFlow::<()>::Continue(())
+            };
+            match random.random() {
+                true => _ = set.scan(.., visit),
+                false => seen.extend(set.keys().rev().collect::<Vec<_>>().iter().rev()),
+            }
+            assert!(seen.is_sorted_by(|a, b| a < b) && seen.iter().all(|key| key % SPACING < 5));
+            assert!(untouched().chain(own).all(|key| seen.contains(&key)));
+            assert!(own.iter().all(|key| set.remove(key).is_some()));
+        }
+    });
+    assert_eq!(set.tree.check().entries, 30);
 }
 
 #[test]

@@ -8,7 +8,7 @@ use std::ops::{Bound, ControlFlow, RangeBounds};
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
-/// Enough keys for three levels of tiny nodes.
+/// Enough keys for three levels of tiny nodes, and at times a directory.
 const KEYS: usize = 24;
 
 #[derive(Clone, Debug)]
@@ -106,9 +106,11 @@ impl Key for usize {
     }
 }
 
+/// Those of the upper half lie so far apart that their nodes have no prefix.
 impl Key for (u64, u32) {
     fn new(number: usize) -> Self {
-        (number as u64 / 3, number as u32)
+        let shift = if number < KEYS / 2 { 0 } else { 50 };
+        ((number as u64 / 3) << shift, number as u32)
     }
 
     fn number(&self) -> usize {

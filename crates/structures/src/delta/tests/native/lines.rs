@@ -44,8 +44,9 @@ fn every_path_counts_like_a_plain_loop() {
 #[test]
 fn lanes_shift_like_a_vector_and_keep_their_padding() {
     let mut random = seeded(2);
-    for width in WIDTHS {
-        let (words, slots) = (&Line::default(), 8 * width.per_word());
+    for (width, simd) in Simd::supported().flat_map(|simd| WIDTHS.map(|width| (width, simd))) {
+        let lines: [Line; 3] = Default::default();
+        let (words, slots) = (lines.as_flattened(), 24 * width.per_word());
         let (lanes, mut model) = (Lanes { words, width }, Vec::new());
         lanes.fill(0, &[]);
         for _ in 0..5000 {
@@ -53,11 +54,11 @@ fn lanes_shift_like_a_vector_and_keep_their_padding() {
             if len == 0 || len < slots && random.random() {
                 let index = random.random_range(0..=len);
                 let lane = random.random_range(0..=width.all_ones());
-                lanes.insert(len, index, lane);
+                lanes.insert(len, index, lane, simd);
                 model.insert(index, lane);
             } else {
                 let index = random.random_range(0..len);
-                lanes.remove(len, index);
+                lanes.remove(len, index, simd);
                 model.remove(index);
             }
             let padded = |index| model.get(index).copied().unwrap_or(width.all_ones());

@@ -16,6 +16,15 @@ fn clustered(number: u16) -> u64 {
     }
 }
 
+/// Random first fields, which need no prefix, each shared by one to nine keys.
+fn scattered_pair(number: u16) -> (u64, u32) {
+    let group = if number < 600 { number } else { number / 9 * 9 };
+    (
+        u64::from(group).wrapping_mul(0x9e37_79b9_7f4a_7c15),
+        number.into(),
+    )
+}
+
 /// Prefixes of every length up to past the longest stored, with zero and 0xff bytes.
 fn bytes(number: u16) -> Vec<u8> {
     let mut key = vec![[0, b'a', 0xff][usize::from(number % 3)]; usize::from(number / 100) * 5];
@@ -78,6 +87,7 @@ macro_rules! agrees_with_btree_map {
 
 agrees_with_btree_map! {
     u64_set: Types::new(clustered, |_| ()), by u64;
+    set_of_bitmaps: Types::new(|k| u64::from(k) * u64::from(1 + k / 200), |_| ()), by u64;
     u64_to_u64: Types::new(clustered, |v| u64::MAX - u64::from(v)), by u64;
     i64_to_string: Types::new(|k| clustered(k) as i64, |v| v.to_string()), by i64;
     u32_to_i8: Types::new(|k| u32::MAX - u32::from(k).pow(3), |v| v as i8), by u32;
@@ -92,4 +102,5 @@ agrees_with_btree_map! {
     prefixed_keys_by_foreign: prefixed_versions(), by Foreign<Version>;
     keys_whose_image_is_a_number: Types::new(|k| Reverse(clustered(k)), u64::from), by Reverse<u64>;
     keys_with_a_longer_image: Types::new(|k| (clustered(k / 40 * 40), u32::from(k).pow(3)), i64::from), by (u64, u32);
+    keys_with_no_prefix: Types::new(scattered_pair, i64::from), by (u64, u32);
 }

@@ -27,6 +27,69 @@ fn random_keys_fill_leaves_to_three_quarters() {
 }
 
 #[test]
+fn dense_keys_fill_bitmaps_and_keep_their_indices() {
+    for (start, step) in [(0, 1), (1 << 40, 3), (u64::MAX - 60_000, 2)] {
+        let sorted = Vec::from_iter((0..=30_000).map(|number| start + number * step));
+        let (mut keys, mut map) = (sorted.clone(), DeltaMap::new());
+        keys.shuffle(&mut seeded(step));
+        (&map).extend(keys.iter().map(|&key| (key, ())));
+        assert!(map.tree.check().leaves < 30 * step as usize);
+        map.shrink_to_fit();
+        assert!(map.tree.check().leaves <= 8 * step as usize + 3);
+        assert!(map.keys().eq(sorted.iter().copied()));
+
+        let (kept, removed) = keys.split_at(100);
+        assert!(
+            removed
+                .iter()
+                .all(|key| map.remove_entry(key) == Some((*key, ())))
+        );
+        assert_eq!(map.tree.check().entries, kept.len());
+        assert!(kept.iter().all(|key| map.remove(key).is_some()));
+        assert_eq!(map.tree.check().leaves, 1);
+    }
+}
+
+#[test]
+fn the_directory_follows_keys_that_grow_drift_and_go() {
+    fn check<K: Ord + Clone>(key: fn(u64) -> K) {
+        let limits = Limits {
+            leaf_entries: 4,
+            children: 8,
+        };
+        let mut map = map_with(limits, Simd::active(), None);
+        let most_are_listed = |map: &DeltaMap<K, u64>| {
+            let census = map.tree.check();
+            assert!(census.listed_cells > census.leaves / 2, "{census:?}");
+        };
+        let mut numbers = Vec::from_iter(0..3000);
+        numbers.shuffle(&mut seeded(1));
+        (&map).extend(numbers.iter().map(|&number| (key(number), number)));
+        most_are_listed(&map);
+        for number in 0..6000 {
+            assert_eq!(map.insert(key(number + 3000), number + 3000), None);
+            assert_eq!(map.remove(&key(number)), Some(number));
+        }
+        most_are_listed(&map);
+        map.shrink_to_fit();
+        most_are_listed(&map);
+        assert!((0..10_000).all(|n| map.get(&key(n)) == (6000..9000).contains(&n).then_some(n)));
+        map.clear();
+        assert_eq!(map.tree.check().listed_cells, 0);
+    }
+    check(|number| number << 40);
+    check(|number| (number << 40, 7_u32));
+}
+
+#[test]
+fn a_set_of_bytes_is_one_bitmap() {
+    let map = DeltaMap::new();
+    (&map).extend((i8::MIN..=i8::MAX).map(|key| (key, ())));
+    assert_eq!((map.tree.check().leaves, map.len()), (1, 256));
+    assert!(map.keys().rev().eq((i8::MIN..=i8::MAX).rev()));
+}
+
+#[test]
 fn removals_merge_leaves_and_lower_the_root() {
     let mut keys: Vec<u64> = (0..60_000).map(|key| key << 40).collect();
     let map = DeltaMap::from_sorted(keys.iter().map(|&key| (key, key)));

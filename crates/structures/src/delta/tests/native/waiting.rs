@@ -111,6 +111,23 @@ fn reads_of_numbers_do_not_wait_for_a_closure() {
     assert_eq!(map.get(&1), Some(11));
 }
 
+#[test]
+#[cfg(all(target_arch = "x86_64", not(miri)))]
+fn reads_of_short_keys_do_not_wait_for_a_closure() {
+    // With no prefix, with equal heads, and with a prefix that leaves the heads whole.
+    let keys: [fn(u64) -> (u64, u32); 3] = [
+        |n| (n << 50, 7),
+        |n| ((n / 4) << 50, n as u32),
+        |n| (5, n as u32),
+    ];
+    for key in keys {
+        let map = DeltaMap::from_iter((1..200).map(|number| (key(2 * number), number as i64)));
+        let read = || [200, 201, 202].map(|number| map.get(&key(number)));
+        let seen = during(|pause| _ = map.update(&key(200), |_| pause()), read);
+        assert_eq!(seen, [Some(100), None, Some(101)]);
+    }
+}
+
 /// Turns are counted, not timed: a busy machine can only add to the few that a claim lets pass.
 #[test]
 fn writers_that_never_pause_do_not_starve_a_reader() {
