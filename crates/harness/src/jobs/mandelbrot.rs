@@ -11,6 +11,8 @@ use perjoule_model::{Prediction, Watts};
 const SYNTHETIC_SECONDS: f64 = 0.03;
 /// The width of the image from whose power ρ′ comes, and that of its regions.
 const POWER_RUN: (usize, usize) = (512, 16);
+const POLLED_CHANNEL: &str =
+    "no prediction: the pipeline polls a channel, and the model's runs block in it";
 
 /// A run of the application, with the times of its phases.
 type Timed<'a> = (&'a Row, Phases);
@@ -26,10 +28,20 @@ pub(crate) fn mandelbrot(
     let mut rendered = lab.bench_mandelbrot(structures, workload, |heats| {
         schedule(race, vec![heats], |_| Ok(()))
     })?;
-    let pipelines = Vec::from_iter(
+    let (channels, structures): (Vec<_>, Vec<_>) = structures
+        .iter()
+        .partition(|structure| structure.is_channel);
+    let mut pipelines = Vec::from_iter(
         (rendered.rows.iter_mut().zip(rendered.phases))
             .filter_map(|(row, phases)| Some((row, phases?))),
     );
+    pipelines.retain_mut(|(row, _)| {
+        let is_channel = channels
+            .iter()
+            .any(|channel: &Structure| channel.name == row.structure);
+        (row.warnings).extend(is_channel.then(|| POLLED_CHANNEL.into()));
+        !is_channel
+    });
     let Some(most) = pipelines.iter().map(|(row, _)| row.threads).max() else {
         return Ok((rendered.rows, rendered.canvas));
     };
@@ -42,7 +54,7 @@ pub(crate) fn mandelbrot(
         waits: workload.waits.clone(),
         ..QueueWorkload::default()
     };
-    let calibration = lab.bench_queues(structures, &synthetic)?;
+    let calibration = lab.bench_queues(&structures, &synthetic)?;
     let for_power = MandelbrotWorkload {
         threads: vec![most],
         regions: vec![POWER_RUN.1],
@@ -51,7 +63,7 @@ pub(crate) fn mandelbrot(
         ..*workload
     };
     let for_power = (lab.is_metered())
-        .then(|| lab.bench_mandelbrot(structures, &for_power, |heats| heats.repeat()))
+        .then(|| lab.bench_mandelbrot(&structures, &for_power, |heats| heats.repeat()))
         .transpose()?;
     let power_runs = Vec::from_iter(for_power.iter().flat_map(|runs| {
         (runs.rows.iter().zip(&runs.phases)).filter_map(|(row, phases)| Some((row, (*phases)?)))

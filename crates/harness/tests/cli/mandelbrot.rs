@@ -36,8 +36,12 @@ fn the_image_is_the_same_however_it_is_drawn() {
 #[test]
 fn fixed_iterations_come_with_a_prediction_and_the_image_is_a_png() {
     let sandbox = Sandbox::new();
-    let line = "bench mandelbrot --structure block-queue --size 64 --region 4 --threads 2 --reps 1 --fixed-iterations --image m.png";
-    let row = &sandbox.rows(line)[0];
+    let line = "bench mandelbrot --structure block-queue,kanal --size 64 --region 4 --threads 2 --reps 1 --fixed-iterations --image m.png";
+    let [row, channel] = &sandbox.rows(line)[..] else {
+        panic!("two rows are due")
+    };
+    assert!(channel["predicted_ops_per_s"].is_null());
+    assert!(channel["warnings"].to_string().contains("no prediction"));
     let [low, value, high] =
         ["_low", "", "_high"].map(|end| number(row, &format!("predicted_ops_per_s{end}")));
     assert!(0.0 < low && low < value && value < high);

@@ -128,8 +128,9 @@ impl Profile {
     pub(crate) fn of_rows(name: String, source: &str, rows: &[&Row]) -> Result<Self> {
         let failure = |error| Error::failed(format!("cannot fit a profile: {error}"));
         let point = |row: &&Row| (throughput_subject(&Setting::of(row)), Point::of_row(row));
-        // A run that was starved of the CPU says nothing of its structure.
-        let points = Vec::from_iter(rows.iter().filter(|row| row.ops_per_s > 0.0).map(point));
+        // Neither a run that was starved of the CPU nor one at a fixed load shows what its structure can do.
+        let is_telling = |row: &&&Row| row.ops_per_s > 0.0 && !row.is_at_fixed_load();
+        let points = Vec::from_iter(rows.iter().filter(is_telling).map(point));
         let mut metered = Vec::from_iter(points.iter().map(|(_, point)| *point));
         metered.retain(|point| point.watts.is_some());
         let power = (!metered.is_empty()).then(|| PowerProfile::fit(Setting::default(), metered));
