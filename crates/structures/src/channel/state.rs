@@ -237,8 +237,8 @@ impl<T> Channel<T> {
 
     #[inline(always)]
     pub(super) fn try_receive<A: Access>(&self) -> Result<T, Refusal> {
-        // SAFETY: as in `take_once`.
         if A::IS_SOLE
+            // SAFETY: as in `take_once`.
             && let Some(item) = unsafe { self.queue.own_front() }.take_known()
         {
             self.announce_sole_take(1);
