@@ -1,10 +1,17 @@
 //! Searching one cache line: the unit at which the van Emde Boas recursion stops.
+//!
+//! The SIMD paths are assembly rather than intrinsics for two reasons. A plain vector load
+//! that races with a write is undefined behaviour in Rust, while these blocks
+//! behave as relaxed atomic loads of the line's words. And they inline into code
+//! compiled for baseline x86-64, which `#[target_feature]` functions do not.
 
 // Miri cannot run assembly.
+#[cfg(all(target_arch = "x86_64", not(miri)))]
+mod avx2;
+#[cfg(all(target_arch = "x86_64", not(miri)))]
+mod avx512;
 #[cfg(all(target_arch = "aarch64", target_feature = "neon", not(miri)))]
 mod neon;
-#[cfg(all(target_arch = "x86_64", not(miri)))]
-mod x86;
 
 use super::lanes::{Lanes, Width};
 use crate::sync::MODEL_CHECKING;
@@ -21,6 +28,7 @@ pub(super) const LINES: usize = LINE_WORDS;
 pub(super) type Line = [AtomicU64; LINE_WORDS];
 
 /// Sorted 64-bit heads, under a summary that has the last of each line.
+#[cfg_attr(test, derive(Default))]
 #[repr(C)]
 pub(super) struct Fan {
     pub(super) summary: Line,
@@ -65,9 +73,9 @@ impl Simd {
             Self::Portable => true,
             _ if MODEL_CHECKING => false,
             #[cfg(all(target_arch = "x86_64", not(miri)))]
-            Self::Avx2 => x86::has_avx2(),
+            Self::Avx2 => avx2::is_supported(),
             #[cfg(all(target_arch = "x86_64", not(miri)))]
-            Self::Avx512 => x86::has_avx512(),
+            Self::Avx512 => avx512::is_supported(),
             #[cfg(all(target_arch = "aarch64", target_feature = "neon", not(miri)))]
             Self::Neon => true,
             _ => false,
@@ -104,10 +112,10 @@ impl Simd {
         match self {
             #[cfg(all(target_arch = "x86_64", not(miri)))]
             // SAFETY: trees take their path from `supported`, which checked the processor.
-            Self::Avx512 => unsafe { x86::count_below_avx512(line, width, probe) },
+            Self::Avx512 => unsafe { avx512::count_below(line, width, probe) },
             #[cfg(all(target_arch = "x86_64", not(miri)))]
             // SAFETY: trees take their path from `supported`, which checked the processor.
-            Self::Avx2 => unsafe { x86::count_below_avx2(line, width, probe) },
+            Self::Avx2 => unsafe { avx2::count_below(line, width, probe) },
             #[cfg(all(target_arch = "aarch64", target_feature = "neon", not(miri)))]
             Self::Neon => neon::count_below(line, width, probe),
             _ => count_below_portable(line, width, probe),
@@ -120,7 +128,7 @@ impl Simd {
         #[cfg(all(target_arch = "x86_64", not(miri)))]
         if self == Self::Avx512 {
             // SAFETY: trees take their path from `supported`, which checked the processor.
-            return unsafe { x86::search_avx512(words, width, probe) };
+            return unsafe { avx512::search(words, width, probe) };
         }
         let below = self.count_below(words, width, probe);
         let next = Lanes { words, width }.get(below % (LINE_WORDS * width.per_word()));
@@ -141,7 +149,12 @@ impl Simd {
         #[cfg(all(target_arch = "x86_64", not(miri)))]
         if self == Self::Avx512 {
             // SAFETY: trees take their path from `supported`, and the caller vouches for the rest.
-            return Some(unsafe { x86::count_below_in_fan_avx512(_fan, _probe) });
+            return Some(unsafe { avx512::count_below_in_fan(_fan, _probe) });
+        }
+        #[cfg(all(target_arch = "x86_64", not(miri)))]
+        if self == Self::Avx2 {
+            // SAFETY: trees take their path from `supported`, and the caller vouches for the rest.
+            return Some(unsafe { avx2::count_below_in_fan(_fan, _probe) });
         }
         None
     }
@@ -154,7 +167,7 @@ impl Simd {
             let mut count = 0;
             for eight in eights {
                 // SAFETY: trees take their path from `supported`, which checked the processor.
-                count += unsafe { x86::count_below_in_eight_avx512(eight, _probe) };
+                count += unsafe { avx512::count_below_in_eight(eight, _probe) };
             }
             return Some(count);
         }
@@ -167,7 +180,12 @@ impl Simd {
         #[cfg(all(target_arch = "x86_64", not(miri)))]
         if let (Self::Avx512, Ok(eight)) = (self, _lines.try_into()) {
             // SAFETY: trees take their path from `supported`, which checked the processor.
-            return Some(unsafe { x86::equal_in_eight_avx512(eight, _probe) });
+            return Some(unsafe { avx512::equal_in_eight(eight, _probe) });
+        }
+        #[cfg(all(target_arch = "x86_64", not(miri)))]
+        if let (Self::Avx2, Ok(eight)) = (self, _lines.try_into()) {
+            // SAFETY: trees take their path from `supported`, which checked the processor.
+            return Some(unsafe { avx2::equal_in_eight(eight, _probe) });
         }
         None
     }
@@ -185,9 +203,14 @@ impl Simd {
             let mut found = false;
             for eight in eights {
                 // SAFETY: trees take their path from `supported`, which checked the processor.
-                found |= unsafe { x86::any_equal_in_eight_avx512(eight, _width, _probe) };
+                found |= unsafe { avx512::any_equal_in_eight(eight, _width, _probe) };
             }
             return Some(found);
+        }
+        #[cfg(all(target_arch = "x86_64", not(miri)))]
+        if let (Self::Avx2, Ok(eight)) = (self, _lines.try_into()) {
+            // SAFETY: trees take their path from `supported`, which checked the processor.
+            return Some(unsafe { avx2::any_equal_in_eight(eight, _width, _probe) });
         }
         None
     }
@@ -200,11 +223,20 @@ impl Simd {
         room: &'a mut [MaybeUninit<[u64; LINE_WORDS]>],
     ) -> &'a [u64] {
         let room = &mut room[..lines.len()];
+        #[cfg(all(target_arch = "x86_64", not(miri)))]
+        if let (Self::Avx2, (eights, [])) = (self, lines.as_chunks()) {
+            for (eight, room) in eights.iter().zip(room.as_chunks_mut().0) {
+                // SAFETY: trees take their path from `supported`, which checked the processor.
+                unsafe { avx2::copy_eight(eight, room) };
+            }
+            // SAFETY: each has just been written.
+            return unsafe { room.assume_init_ref() }.as_flattened();
+        }
         for index in 0..lines.len() {
             #[cfg(all(target_arch = "x86_64", not(miri)))]
             if self == Self::Avx512 {
                 // SAFETY: trees take their path from `supported`, which checked the processor.
-                unsafe { x86::copy_avx512(&lines[index], &mut room[index]) };
+                unsafe { avx512::copy(&lines[index], &mut room[index]) };
                 continue;
             }
             room[index].write(std::array::from_fn(|word| lines[index][word].load(Relaxed)));
@@ -224,7 +256,7 @@ impl Simd {
         #[cfg(all(target_arch = "x86_64", not(miri)))]
         if self == Self::Avx512 {
             // SAFETY: trees take their path from `supported`, and the caller vouches for the rest.
-            unsafe { x86::shift_avx512(_from.cast(), _to.cast(), _count * size_of::<T>()) };
+            unsafe { avx512::shift(_from.cast(), _to.cast(), _count * size_of::<T>()) };
             return true;
         }
         false
@@ -238,7 +270,12 @@ impl Simd {
         #[cfg(all(target_arch = "x86_64", not(miri)))]
         if self == Self::Avx512 {
             // SAFETY: trees take their path from `supported`, which checked the processor.
-            return unsafe { x86::count_fields_below_avx512(fields, probe | 0x8000) };
+            return unsafe { avx512::count_fields_below(fields, probe | 0x8000) };
+        }
+        #[cfg(all(target_arch = "x86_64", not(miri)))]
+        if self == Self::Avx2 {
+            // SAFETY: trees take their path from `supported`, which checked the processor.
+            return unsafe { avx2::count_fields_below(fields, probe | 0x8000) };
         }
         // Subtracting clears a field's high bit exactly if the field is smaller.
         let probes = probe.wrapping_mul(ONES);

@@ -2,9 +2,11 @@
 
 use crate::delta::key::Prefix;
 use crate::delta::lanes::{Lanes, Width};
-use crate::delta::line::{Line, Simd};
+use crate::delta::line::{Fan, Line, Simd};
 use perjoule_testing::seeded;
 use rand::RngExt;
+use std::mem::MaybeUninit;
+use std::sync::atomic::Ordering::Relaxed;
 
 const WIDTHS: [Width; 3] = [Width::U16, Width::U32, Width::U64];
 
@@ -35,6 +37,48 @@ fn every_path_counts_like_a_plain_loop() {
                         simd.search(words, width, probe),
                         (expected, is_padding || numbers.contains(&probe))
                     );
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn short_cuts_over_eight_lines_answer_like_a_plain_loop() {
+    let (mut random, fan) = (seeded(4), &Fan::default());
+    let words = fan.heads.as_flattened();
+    for width in WIDTHS.repeat(20) {
+        let len = random.random_range(0..64 * width.per_word());
+        let mut numbers =
+            Vec::from_iter((0..len).map(|_| random.random_range(0..width.all_ones())));
+        numbers.sort_unstable();
+        Lanes { words, width }.fill(0, &numbers);
+        let plain = Vec::from_iter(words.iter().map(|word| word.load(Relaxed)));
+        for (last, line) in fan.summary.iter().zip(plain.chunks(8)) {
+            last.store(line[7], Relaxed);
+        }
+        for simd in Simd::supported() {
+            let room = &mut [MaybeUninit::uninit(); 8];
+            assert_eq!(simd.copy(&fan.heads, room), plain);
+            for probe in numbers.iter().flat_map(|&number| [number, number / 2]) {
+                let below = numbers.partition_point(|&number| number < probe);
+                let equal = below..numbers.partition_point(|&number| number <= probe);
+                let found = simd.any_equal_at_once(&fan.heads, width, probe);
+                assert!(
+                    found.is_none_or(|found| found != equal.is_empty()),
+                    "{simd}"
+                );
+                if width == Width::U64 {
+                    // SAFETY: the last lane is unused, and so all ones.
+                    let in_fan = unsafe { simd.count_below_in_fan(fan, probe) };
+                    let at_once = simd.count_below_at_once(&fan.heads, probe);
+                    assert!(
+                        in_fan.iter().chain(&at_once).all(|&count| count == below),
+                        "{simd}"
+                    );
+                    let bits: u64 = equal.map(|index| 1 << index).sum();
+                    let matches = simd.equal_at_once(&fan.heads, probe);
+                    assert!(matches.is_none_or(|matches| matches == bits), "{simd}");
                 }
             }
         }

@@ -1,9 +1,4 @@
-//! Line search with AVX-512 and AVX2.
-//!
-//! This is assembly rather than intrinsics for two reasons. A plain vector load
-//! that races with a write is undefined behaviour in Rust, while these blocks
-//! behave as relaxed atomic loads of the line's words. And they inline into code
-//! compiled for baseline x86-64, which `#[target_feature]` functions do not.
+//! Line search with AVX-512.
 
 use super::{Fan, LINE_WORDS, LINES, Line};
 use crate::delta::lanes::Width;
@@ -11,12 +6,8 @@ use crate::sync::atomic::AtomicU64;
 use std::arch::asm;
 use std::mem::MaybeUninit;
 
-pub(super) fn has_avx2() -> bool {
-    is_x86_feature_detected!("avx2") && is_x86_feature_detected!("popcnt")
-}
-
-pub(super) fn has_avx512() -> bool {
-    has_avx2()
+pub(super) fn is_supported() -> bool {
+    super::avx2::is_supported()
         && is_x86_feature_detected!("avx512f")
         && is_x86_feature_detected!("avx512bw")
         && is_x86_feature_detected!("avx512vl")
@@ -24,9 +15,9 @@ pub(super) fn has_avx512() -> bool {
 
 /// # Safety
 ///
-/// [`has_avx512`] must hold.
+/// [`is_supported`] must hold.
 #[inline(always)]
-pub(super) unsafe fn count_below_avx512(line: &Line, width: Width, probe: u64) -> usize {
+pub(super) unsafe fn count_below(line: &Line, width: Width, probe: u64) -> usize {
     let count: usize;
     // zmm16 does not alias an SSE register, so no `vzeroupper` is needed.
     macro_rules! compare {
@@ -59,9 +50,9 @@ pub(super) unsafe fn count_below_avx512(line: &Line, width: Width, probe: u64) -
 
 /// # Safety
 ///
-/// [`has_avx512`] must hold.
+/// [`is_supported`] must hold.
 #[inline(always)]
-pub(super) unsafe fn search_avx512(line: &Line, width: Width, probe: u64) -> (usize, bool) {
+pub(super) unsafe fn search(line: &Line, width: Width, probe: u64) -> (usize, bool) {
     let (count, equal): (usize, u32);
     macro_rules! compare {
         ($broadcast:literal, $compare:literal) => {
@@ -97,9 +88,9 @@ pub(super) unsafe fn search_avx512(line: &Line, width: Width, probe: u64) -> (us
 
 /// # Safety
 ///
-/// [`has_avx512`] must hold.
+/// [`is_supported`] must hold.
 #[inline(always)]
-pub(super) unsafe fn count_fields_below_avx512(fields: &[AtomicU64; 2], probe: u64) -> usize {
+pub(super) unsafe fn count_fields_below(fields: &[AtomicU64; 2], probe: u64) -> usize {
     let count: usize;
     // SAFETY: the caller vouches for the instructions. They read the 16 bytes of
     // `fields` as atomic loads would, and every register they write is declared.
@@ -125,9 +116,9 @@ pub(super) unsafe fn count_fields_below_avx512(fields: &[AtomicU64; 2], probe: u
 ///
 /// # Safety
 ///
-/// [`has_avx512`] must hold, and the last word of the summary must be all ones.
+/// [`is_supported`] must hold, and the last word of the summary must be all ones.
 #[inline(always)]
-pub(super) unsafe fn count_below_in_fan_avx512(fan: &Fan, probe: u64) -> usize {
+pub(super) unsafe fn count_below_in_fan(fan: &Fan, probe: u64) -> usize {
     let (line, count): (usize, usize);
     // SAFETY: the caller vouches for the instructions, and that `line` is below 8. They read
     // lines of `fan` as atomic loads would, and every register they write is declared.
@@ -195,9 +186,9 @@ macro_rules! compare_eight {
 ///
 /// # Safety
 ///
-/// [`has_avx512`] must hold.
+/// [`is_supported`] must hold.
 #[inline(always)]
-pub(super) unsafe fn count_below_in_eight_avx512(lines: &[Line; LINES], probe: u64) -> usize {
+pub(super) unsafe fn count_below_in_eight(lines: &[Line; LINES], probe: u64) -> usize {
     let mut count = compare_eight!(lines, probe, "6");
     // SAFETY: the caller vouches for the instruction, which baseline x86-64 lacks.
     unsafe { asm!("popcnt {0}, {0}", inout(reg) count, options(nostack, nomem, pure)) };
@@ -208,9 +199,9 @@ pub(super) unsafe fn count_below_in_eight_avx512(lines: &[Line; LINES], probe: u
 ///
 /// # Safety
 ///
-/// [`has_avx512`] must hold.
+/// [`is_supported`] must hold.
 #[inline(always)]
-pub(super) unsafe fn equal_in_eight_avx512(lines: &[Line; LINES], probe: u64) -> u64 {
+pub(super) unsafe fn equal_in_eight(lines: &[Line; LINES], probe: u64) -> u64 {
     compare_eight!(lines, probe, "0")
 }
 
@@ -218,13 +209,9 @@ pub(super) unsafe fn equal_in_eight_avx512(lines: &[Line; LINES], probe: u64) ->
 ///
 /// # Safety
 ///
-/// [`has_avx512`] must hold.
+/// [`is_supported`] must hold.
 #[inline(always)]
-pub(super) unsafe fn any_equal_in_eight_avx512(
-    lines: &[Line; LINES],
-    width: Width,
-    probe: u64,
-) -> bool {
+pub(super) unsafe fn any_equal_in_eight(lines: &[Line; LINES], width: Width, probe: u64) -> bool {
     let differing: u32;
     // Each comparison is masked by an earlier one, so a bit stays set if all its lanes differ.
     macro_rules! compare {
@@ -265,9 +252,9 @@ pub(super) unsafe fn any_equal_in_eight_avx512(
 
 /// # Safety
 ///
-/// [`has_avx512`] must hold.
+/// [`is_supported`] must hold.
 #[inline(always)]
-pub(super) unsafe fn copy_avx512(line: &Line, copy: &mut MaybeUninit<[u64; LINE_WORDS]>) {
+pub(super) unsafe fn copy(line: &Line, copy: &mut MaybeUninit<[u64; LINE_WORDS]>) {
     // SAFETY: the caller vouches for the instructions. They read `line` as atomic loads
     // would and fill `copy`, and the register that they write is declared.
     unsafe {
@@ -282,63 +269,13 @@ pub(super) unsafe fn copy_avx512(line: &Line, copy: &mut MaybeUninit<[u64; LINE_
     }
 }
 
-/// # Safety
-///
-/// [`has_avx2`] must hold.
-#[inline(always)]
-pub(super) unsafe fn count_below_avx2(line: &Line, width: Width, probe: u64) -> usize {
-    let (low_bytes, high_bytes): (usize, usize);
-    // AVX2 compares signed numbers only, so both sides get their top bit flipped.
-    let top_bit = 1_u64 << (width.bits() - 1);
-    macro_rules! compare {
-        ($lane:literal) => {
-            asm!(
-                "vmovq xmm0, {probe}",
-                "vmovq xmm1, {top_bit}",
-                concat!("vpbroadcast", $lane, " ymm0, xmm0"),
-                concat!("vpbroadcast", $lane, " ymm1, xmm1"),
-                "vpxor ymm2, ymm1, ymmword ptr [{line}]",
-                "vpxor ymm3, ymm1, ymmword ptr [{line} + 32]",
-                concat!("vpcmpgt", $lane, " ymm2, ymm0, ymm2"),
-                concat!("vpcmpgt", $lane, " ymm3, ymm0, ymm3"),
-                "vpmovmskb {low:e}, ymm2",
-                "vpmovmskb {high:e}, ymm3",
-                "popcnt {low:e}, {low:e}",
-                "popcnt {high:e}, {high:e}",
-                "vzeroupper",
-                line = in(reg) line.as_ptr(),
-                probe = in(reg) probe ^ top_bit,
-                top_bit = in(reg) top_bit,
-                low = lateout(reg) low_bytes,
-                high = lateout(reg) high_bytes,
-                // `vzeroupper` writes all sixteen.
-                out("ymm0") _, out("ymm1") _, out("ymm2") _, out("ymm3") _,
-                out("ymm4") _, out("ymm5") _, out("ymm6") _, out("ymm7") _,
-                out("ymm8") _, out("ymm9") _, out("ymm10") _, out("ymm11") _,
-                out("ymm12") _, out("ymm13") _, out("ymm14") _, out("ymm15") _,
-                options(nostack, readonly),
-            )
-        };
-    }
-    // SAFETY: the caller vouches for the instructions. They read the 64 bytes of
-    // `line` as atomic loads would, and every register they write is declared.
-    unsafe {
-        match width {
-            Width::U16 => compare!("w"),
-            Width::U32 => compare!("d"),
-            Width::U64 => compare!("q"),
-        }
-    }
-    (low_bytes + high_bytes) / (width.bits() as usize / 8)
-}
-
 /// As [`std::ptr::copy`] of bytes, for memory that others read meanwhile.
 ///
 /// # Safety
 ///
-/// [`has_avx512`] must hold. Both ranges must be valid, and no other thread may write them.
+/// [`is_supported`] must hold. Both ranges must be valid, and no other thread may write them.
 #[inline(always)]
-pub(super) unsafe fn shift_avx512(from: *const u8, to: *mut u8, bytes: usize) {
+pub(super) unsafe fn shift(from: *const u8, to: *mut u8, bytes: usize) {
     let (lines, rest) = (bytes / 64, bytes % 64);
     let is_up = to.cast_const() > from;
     let (mut start, step) = match is_up {
