@@ -42,7 +42,7 @@ enum Section {
 /// Who gets transparent huge pages, where the system gives them on request.
 #[derive(Clone, Copy, ValueEnum)]
 enum Pages {
-    /// Only our maps, which ask for them: what a program gets by default
+    /// Only our maps, which ask for them: what a program gets by default, but no fair comparison
     Ours,
     /// The peers too, through glibc's allocator
     Both,
@@ -85,7 +85,7 @@ struct Arguments {
     #[arg(long, default_value_t = 0.3)]
     seconds: f64,
     /// Who gets huge pages
-    #[arg(long, value_enum, default_value = "ours")]
+    #[arg(long, value_enum, default_value = "both")]
     huge_pages: Pages,
     /// Where a part has both, run only dense or only random keys
     #[arg(long, value_parser = ["dense", "random"])]

@@ -12,6 +12,8 @@ pub fn compare(distribution: &str, size: u64) -> Result<()> {
         let request = ["--resident", structure, distribution, &size.to_string()].map(String::from);
         let output = Command::new(std::env::current_exe()?)
             .args(request)
+            // Under `--huge-pages both`, a peer would pay for the unused rest of a page.
+            .env_remove("GLIBC_TUNABLES")
             .output()?;
         let answer = String::from_utf8(output.stdout)?.trim().parse();
         answer.with_context(|| String::from_utf8_lossy(&output.stderr).into_owned())
