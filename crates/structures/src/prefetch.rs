@@ -34,3 +34,26 @@ pub(crate) fn prefetch_many<T>(start: *const T, count: usize) {
     #[cfg(not(all(target_arch = "x86_64", not(miri))))]
     prefetch(start, count);
 }
+
+/// Starts taking the line at `address` from other cores, for a write. Any address will do.
+#[inline(always)]
+pub(crate) fn prefetch_to_write<T>(_address: *const T) {
+    #[cfg(all(target_arch = "x86_64", not(miri)))]
+    // SAFETY: a prefetch cannot fault and has no visible effect. Processors without this one ignore it.
+    unsafe {
+        std::arch::asm!(
+            "prefetchw [{}]",
+            in(reg) _address,
+            options(nostack, readonly, preserves_flags)
+        );
+    }
+    #[cfg(all(target_arch = "aarch64", not(miri)))]
+    // SAFETY: a prefetch cannot fault and has no visible effect.
+    unsafe {
+        std::arch::asm!(
+            "prfm pstl1keep, [{}]",
+            in(reg) _address,
+            options(nostack, readonly, preserves_flags)
+        );
+    }
+}

@@ -1,12 +1,16 @@
 //! The memory of a block queue: a list of blocks in use, and a list of spare ones.
 
+use crate::prefetch::prefetch_to_write;
 use crate::sync::atomic::AtomicPtr;
 use crate::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::sync::{MODEL_CHECKING, SyncWord, constant};
 use std::mem::MaybeUninit;
+use std::ops::Range;
 use std::ptr::{self, NonNull};
 
 const BLOCK_BYTES: usize = 8192;
+const LINE_BYTES: usize = 64;
+const CLAIMED_BYTES: usize = 16 * LINE_BYTES;
 
 /// The items in a block: a power of two.
 pub(super) const fn slots_per_block<T>() -> u64 {
@@ -15,6 +19,23 @@ pub(super) const fn slots_per_block<T>() -> u64 {
         None => BLOCK_BYTES as u64,
         Some(0..8) => 8,
         Some(fitting) => 1 << fitting.ilog2(),
+    }
+}
+
+/// Takes the lines a little beyond the `written` slots of a block. A reused block is in the
+/// consumer's cache, and the next lock would otherwise wait for each line to come back.
+#[inline(always)]
+pub(super) fn claim_ahead<T>(slots: *mut T, written: Range<usize>) {
+    let [start, end] = [written.start, written.end].map(|slot| slot * size_of::<T>());
+    let limit = (end + CLAIMED_BYTES).min(slots_per_block::<T>() as usize * size_of::<T>());
+    let mut line = match start {
+        0 => end,
+        _ => end.max(start + CLAIMED_BYTES),
+    }
+    .next_multiple_of(LINE_BYTES);
+    while line < limit {
+        prefetch_to_write(slots.wrapping_byte_add(line));
+        line += LINE_BYTES;
     }
 }
 

@@ -1,7 +1,7 @@
 //! Moving items through an end that is held, by its lock or by having it to oneself.
 
 use super::BlockQueue;
-use super::blocks::slots_per_block;
+use super::blocks::{claim_ahead, slots_per_block};
 use super::end::Held;
 use crate::sync::atomic::Ordering::{Relaxed, Release};
 use std::ptr;
@@ -88,14 +88,16 @@ impl<T> Back<'_, T> {
 
     /// # Safety
     ///
-    /// `count` must be the number of items written so far, and the slot must then be written.
+    /// `count` must be the number of items written so far, and `length` slots must then be written.
     #[inline(always)]
-    unsafe fn slot(&self, count: u64) -> *mut T {
+    unsafe fn slots(&self, count: u64, length: usize) -> *mut T {
         if offset::<T>(count) == 0 {
             // SAFETY: the back is held.
             (self.1.slots).store(unsafe { self.0.blocks.extend() }, Relaxed);
         }
-        self.1.slots.load(Relaxed).wrapping_add(offset::<T>(count))
+        let (block, first) = (self.1.slots.load(Relaxed), offset::<T>(count));
+        claim_ahead(block, first..first + length);
+        block.wrapping_add(first)
     }
 
     #[inline(always)]
@@ -103,7 +105,7 @@ impl<T> Back<'_, T> {
         let count = self.count();
         // SAFETY: `count` is the next number. The back's block is not recycled while it is
         // the back's, and the front reads this slot only once it is published.
-        unsafe { self.slot(count).write(item) };
+        unsafe { self.slots(count, 1).write(item) };
         self.1.count.store(count + 1, Release);
     }
 
@@ -117,7 +119,9 @@ impl<T> Back<'_, T> {
         let first = self.count();
         for_each_piece::<T>(first, items.len(), |count, done, piece| {
             // SAFETY: as in `put`, and a piece ends within both the block and `items`.
-            unsafe { ptr::copy_nonoverlapping(items.as_ptr().add(done), self.slot(count), piece) };
+            unsafe {
+                ptr::copy_nonoverlapping(items.as_ptr().add(done), self.slots(count, piece), piece)
+            };
         });
         self.1.count.store(first + items.len() as u64, Release);
     }
