@@ -20,6 +20,15 @@ jobs:
           # Ubuntu's chromium is a snap, which cannot read the tests' temporary folders.
           CHROMIUM: google-chrome
 
+  # `ci` has time for the conformance suite alone.
+  asan:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - run: rustup toolchain install
+      - run: cargo xtask asan
+
   # Apart from `ci`, since Debian's kernel moves.
   guest:
     runs-on: ubuntu-24.04

@@ -7,15 +7,10 @@ fn structure_tests(more: &[&str]) -> Cargo {
     Cargo::new(&[&["test", "--package", "perjoule-structures"], more].concat())
 }
 
+const SUITE: [&str; 2] = ["--package=perjoule-conformance", "--test=suite"];
+
 fn stress_tests(more: &[&str]) -> Cargo {
-    let suite = [
-        "--package",
-        "perjoule-conformance",
-        "--lib",
-        "--test",
-        "suite",
-    ];
-    structure_tests(&[&suite, more].concat())
+    structure_tests(&[&SUITE, &["--lib"][..], more].concat())
 }
 
 pub fn loom() -> Result<()> {
@@ -24,11 +19,15 @@ pub fn loom() -> Result<()> {
         .run()
 }
 
-pub fn address_sanitizer() -> Result<()> {
-    // Naming the target keeps the sanitizer out of build scripts and macros. Optimising
-    // across code units would take longer than it saves.
-    stress_tests(&["--target", "host-tuple"])
-        .variant("asan", "-Z sanitizer=address -C lto=off")
+pub fn address_sanitizer(suite_only: bool) -> Result<()> {
+    // Naming the target keeps the sanitizer out of build scripts and macros.
+    let target = ["--target", "host-tuple"];
+    let tests = match suite_only {
+        true => Cargo::new(&[&["test"][..], &SUITE, &target].concat()),
+        false => stress_tests(&target),
+    };
+    tests
+        .variant("asan", "-Z sanitizer=address")
         .env("RUSTC_BOOTSTRAP", "1")
         .env("ASAN_OPTIONS", "detect_leaks=1")
         // It starts 20,000 threads, which is slow here, and counts bytes as well without the sanitizer.

@@ -64,7 +64,11 @@ enum Task {
     /// Model-check the tree's latching, splitting and merging, and the smaller queues
     Loom,
     /// Run the structures' tests under AddressSanitizer, with leak checking
-    Asan,
+    Asan {
+        /// Leave out the structures' own tests, which take far longer to build
+        #[arg(long)]
+        suite_only: bool,
+    },
     /// Test the structures on emulated aarch64, and check them for i686, wasm32, macOS and Windows
     Portable(portable::Arguments),
     /// Package the last commit, install it two ways, and use each library alone; takes a quarter of an hour
@@ -102,7 +106,7 @@ fn main() -> Result<()> {
         } => validate::run(dir.as_deref(), queues, perjoule),
         Task::Portable(arguments) => portable::run(&arguments),
         Task::Loom => checks::loom(),
-        Task::Asan => checks::address_sanitizer(),
+        Task::Asan { suite_only } => checks::address_sanitizer(suite_only),
         Task::Soak { effort } => checks::soak(effort),
     }
 }

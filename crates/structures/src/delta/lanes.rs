@@ -28,15 +28,23 @@ impl Width {
         }
     }
 
-    /// Calls `body` with the width as a constant, so that it is compiled once for each.
+    /// Calls `body` with the width as a constant, so that it is compiled once for each. Debug
+    /// builds compile it once for all, which takes far less time.
     #[inline(always)]
     pub(super) fn specialise<R>(discriminant: u8, body: impl FnOnce(Self) -> R) -> R {
-        if discriminant > Self::U32 as u8 {
-            body(Self::U64)
-        } else if discriminant < Self::U32 as u8 {
-            body(Self::U16)
-        } else {
-            body(Self::U32)
+        #[inline(always)]
+        fn choose<R>(discriminant: u8, body: impl FnOnce(Width) -> R) -> R {
+            if discriminant > Width::U32 as u8 {
+                body(Width::U64)
+            } else if discriminant < Width::U32 as u8 {
+                body(Width::U16)
+            } else {
+                body(Width::U32)
+            }
+        }
+        match cfg!(debug_assertions) {
+            true => body(choose(discriminant, |width| width)),
+            false => choose(discriminant, body),
         }
     }
 

@@ -97,6 +97,7 @@ impl Simd {
     #[inline(always)]
     pub(super) fn specialise<R>(self, body: impl FnOnce(Self) -> R) -> R {
         match self {
+            _ if cfg!(debug_assertions) => body(self),
             Self::Avx512 if cfg!(target_arch = "x86_64") => body(Self::Avx512),
             Self::Avx2 if cfg!(target_arch = "x86_64") => body(Self::Avx2),
             Self::Neon if cfg!(target_arch = "aarch64") => body(Self::Neon),
