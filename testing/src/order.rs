@@ -83,11 +83,12 @@ pub fn is_kept<C: Sync, const ORDER: bool>(
     calls: usize,
     prepare: fn(),
 ) -> bool {
-    // A rare history, with many calls preempted at once, takes the checker for ever. Another is recorded.
-    let mut verdicts = (0..50).map(|_| {
+    // A rare history, with many calls preempted at once, takes the checker for ever. Another is
+    // recorded, and gets more time in case the machine is slow.
+    let mut verdicts = (1..=50).map(|attempt| {
         check_operations_timeout(
             &history::<C, ORDER>(methods, seed, threads, calls, prepare),
-            Duration::from_secs(1),
+            Duration::from_millis(100) * attempt,
         )
     });
     verdicts

@@ -84,6 +84,7 @@ fn unusable_tables_and_profiles_are_refused() {
     sandbox.assert_refuses(fit, "t.csv: cannot read it");
     for (table, message) in [
         ("threads,watts\n1,2", "no column freq_ghz"),
+        ("format_version,threads,watts\n1,1,2", "with --freq-ghz"),
         ("threads,freq_ghz,watts\n", "no measurements"),
         (
             "threads,freq_ghz,watts,energy_source\n1,2,3,estimated",

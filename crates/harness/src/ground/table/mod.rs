@@ -268,6 +268,9 @@ impl Table {
             Column::Watts => format!(
                 "add it or a run's energy and time, or name a header with --column {name}=HEADER or --column joules=HEADER"
             ),
+            Column::Frequency if self.position("format_version").is_some() => {
+                "run again with --freq-ghz, or a plan's freq_ghz".into()
+            }
             _ => format!("add it, or name its header with --column {name}=HEADER"),
         };
         Err(Error::in_file(
