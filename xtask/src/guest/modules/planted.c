@@ -31,6 +31,7 @@ static DEFINE_RAW_SPINLOCK(lock);
 static u64 updated, picojoules[CPUS][DOMAINS], busy_picojoules[CPUS];
 static u32 offsets[CPUS][DOMAINS], throttle = TURBO;
 static struct {
+	struct task_struct *task;
 	bool awake, working;
 	u64 perf_ctl, hwp_request, hwp_enabled, aperf_tenths, mperf;
 } cpus[CPUS];
@@ -42,6 +43,11 @@ static u32 ratio(int cpu)
 
 	/* Both registers have it in bits 8 to 15; under HWP it is the upper limit. */
 	return clamp_t(u32, asked >> 8 & 0xff, LOWEST, throttle);
+}
+
+static bool is_pinned_user(const struct task_struct *task)
+{
+	return task && task->pid != 0 && !(task->flags & PF_KTHREAD) && task->nr_cpus_allowed == 1;
 }
 
 /* Brings every counter up to now. The lock is held. */
@@ -64,6 +70,8 @@ static void integrate(void)
 		busy_picojoules[cores[cpu]] += busy;
 		cpus[cpu].mperf += cpus[cpu].awake * ns;
 		cpus[cpu].aperf_tenths += cpus[cpu].awake * ns * ratio(cpu);
+		/* A thread that pins itself to the CPU that it is on causes no switch. */
+		cpus[cpu].working = is_pinned_user(cpus[cpu].task);
 	}
 }
 
@@ -163,8 +171,8 @@ static void on_switch(void *data, bool preempt, struct task_struct *previous,
 	guard(raw_spinlock_irqsave)(&lock);
 	integrate();
 	cpus[smp_processor_id()].awake = next->pid != 0;
-	cpus[smp_processor_id()].working = !(next->flags & PF_KTHREAD) && next->pid != 0 &&
-					   next->nr_cpus_allowed == 1;
+	cpus[smp_processor_id()].task = next;
+	cpus[smp_processor_id()].working = is_pinned_user(next);
 }
 
 /* Makes every counter wrap after so many milliseconds at static power. */
