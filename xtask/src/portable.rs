@@ -24,6 +24,14 @@ const MODEL: [&str; 1] = ["--package=perjoule-model"];
 const HARNESS: [&str; 1] = ["--package=perjoule-harness"];
 
 const CHECK: [&str; 3] = ["rustc", "--lib", "--profile=check"];
+/// A standard library that is built from source counts as a dependency, and unoptimised it takes
+/// most of the emulator's time.
+const TEST: [&str; 4] = [
+    "test",
+    "--lib",
+    "--tests",
+    r#"--config=profile.dev.package."*".opt-level=2"#,
+];
 const LINKER: &str = "aarch64-linux-gnu-gcc";
 const EMULATOR: &str = "qemu-aarch64";
 
@@ -81,7 +89,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         .cloned()
         .chain(NOT_UNDER_EMULATION.map(String::from));
     arguments
-        .cargo(&["test", "--lib", "--tests"], &STRUCTURES, TESTED)?
+        .cargo(&TEST, &STRUCTURES, TESTED)?
         .env("CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER", LINKER)
         .env(
             "CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER",
