@@ -133,10 +133,12 @@ impl Row {
     }
 
     fn pooled(mut rows: Vec<&Self>) -> Self {
-        // A file that was named twice has no more runs for that.
+        // A file that was named twice has no more runs for that. At a fixed load, runs that
+        // start in one second have the same throughput, and their CPU time tells them apart.
         let mut seen = HashSet::new();
         rows.retain(|row| {
-            row.started_at.is_empty() || seen.insert((&row.started_at, row.ops_per_s.to_bits()))
+            let figures = [row.ops_per_s, row.cpu_seconds].map(f64::to_bits);
+            row.started_at.is_empty() || seen.insert((&row.started_at, figures))
         });
         let rows = &rows[..];
         let mut pooled = Self {
@@ -169,6 +171,17 @@ impl Row {
 mod tests {
     use super::*;
     use crate::results::Machine;
+
+    #[test]
+    fn runs_of_one_second_and_one_throughput_count_unless_they_are_copies() {
+        let rows = [0.1, 0.2, 0.1].map(|cpu_seconds| Row {
+            started_at: "2026-01-01T00:00:00Z".into(),
+            ops_per_s: 1e4,
+            cpu_seconds,
+            ..Row::default()
+        });
+        assert_eq!(Row::pool(rows.into())[0].samples.len(), 2);
+    }
 
     #[test]
     fn like_machines_are_pooled_and_unlike_ones_are_not() {
