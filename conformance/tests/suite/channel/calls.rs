@@ -179,5 +179,5 @@ fn a_bursts_memory_is_given_back_and_a_steady_flow_allocates_none() {
     };
     let warm = pass(500_000);
     assert!(allocator::live_bytes() - before < 1_500_000);
-    assert_eq!((0..5).map(|_| pass(50_000)).last(), Some(warm));
+    assert_eq!([50_000; 5].map(pass), [warm; 5]);
 }

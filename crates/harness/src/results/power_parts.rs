@@ -121,11 +121,14 @@ pub(crate) struct PowerPart {
     /// By threads, sockets and frequency. Under a traversal, the total's is of what its reads leave.
     pub(crate) formula: Option<Estimate>,
     pub(crate) traffic: Option<Traffic>,
-    /// Of a queue, with each run's retry fraction and watts. The formula is of what ρ and ρ′ leave.
-    pub(crate) queue: Option<(QueuePowerFit, Vec<(Resources, f64, Watts)>)>,
+    /// Of a queue, with its runs. The formula is of what ρ and ρ′ leave.
+    pub(crate) queue: Option<(QueuePowerFit, Vec<QueueRun>)>,
     pub(crate) differences: Vec<Derivation>,
     pub(crate) warnings: Vec<String>,
 }
+
+/// A run's retry fraction and watts.
+type QueueRun = (Resources, f64, Watts);
 
 impl PowerPart {
     /// A component is left out where a run has no figure for it.
